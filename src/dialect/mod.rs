@@ -1,0 +1,71 @@
+//! Spells steps as one engine's SQL. Nothing here touches a connection or a file.
+
+use crate::diff::Plan;
+use crate::steps::{Engine, Step, schedule};
+use crate::{Error, ErrorKind, Provider, Result};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Options {
+    /// `migrations add --online`.
+    pub online: bool,
+    /// `model script`: nothing but the statements that create the schema and its rows.
+    pub create_only: bool,
+}
+
+pub(crate) trait Dialect: Engine + Sync {
+    /// The body of a migration file; empty if the engine has nothing to do. A body that must run outside a transaction
+    /// starts with the line that says so.
+    fn render(&self, steps: &[Step<'_>], options: Options) -> Result<String>;
+
+    /// What the engine allows, for the model's checks.
+    fn limits(&self) -> Limits;
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Limits {
+    /// The longest identifier.
+    pub name: NameLimit,
+    /// Whether a cascade cycle, or two cascade paths from one table to another, are refused.
+    pub single_cascade_path: bool,
+    pub decimal_precision: u16,
+    pub columns: usize,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum NameLimit {
+    None,
+    Bytes(usize),
+    Utf16Units(usize),
+}
+
+impl NameLimit {
+    pub fn allows(self, name: &str) -> bool {
+        match self {
+            Self::None => true,
+            Self::Bytes(most) => name.len() <= most,
+            Self::Utf16Units(most) => name.encode_utf16().count() <= most,
+        }
+    }
+
+    /// A name over the limit is cut and ends in a hash of the whole. Stored names depend on this, so it never changes.
+    pub fn fit(self, name: &str) -> std::borrow::Cow<'_, str> {
+        use sha2::Digest;
+        if self.allows(name) {
+            return name.into();
+        }
+        let hash = sha2::Sha256::digest(name);
+        let suffix = format!("_{:02x}{:02x}{:02x}{:02x}", hash[0], hash[1], hash[2], hash[3]);
+        let cuts = name.char_indices().map(|(end, _)| format!("{}{suffix}", &name[..end]));
+        cuts.take_while(|cut| self.allows(cut)).last().unwrap_or(suffix).into()
+    }
+}
+
+pub(crate) fn of(provider: Provider) -> Result<&'static dyn Dialect> {
+    Err(Error::new(ErrorKind::Usage, format!("no dialect for {provider}")))
+}
+
+/// The SQL that carries out `plan` on one engine.
+pub(crate) fn write(plan: &Plan<'_>, provider: Provider, options: Options) -> Result<String> {
+    let dialect = of(provider)?;
+    dialect.render(&schedule(plan, dialect), options)
+}

@@ -1,0 +1,19 @@
+//! Schema migrations from one model file, for SQLite, PostgreSQL and SQL Server.
+
+mod error;
+mod provider;
+mod text;
+
+#[cfg(feature = "cli")]
+mod dialect;
+#[cfg(feature = "cli")]
+mod diff;
+#[cfg(feature = "cli")]
+mod expression;
+#[cfg(feature = "cli")]
+mod schema;
+#[cfg(feature = "cli")]
+mod steps;
+
+pub use error::{Error, ErrorKind, Result};
+pub use provider::Provider;

@@ -1,0 +1,31 @@
+//! `was`, `backfill` and `convert`: what a model says about the way from its previous state.
+
+use super::{ModelPath, PerProvider};
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Hint {
+    /// In today's names. A hint on an owned type or an aspect is repeated for each use.
+    /// An enum member's path is `#Status.Sent`.
+    pub path: ModelPath,
+    pub kind: HintKind,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum HintKind {
+    /// The previous spelling of the path's last segment.
+    ///
+    /// The mapping adds the ones that follow: a foreign-key property that is named after a renamed reference or
+    /// principal key, and the last segment of a join table's columns. Where it cannot know which of the user's hints
+    /// are spent it gives every candidate, and the first that the previous schema holds is taken.
+    Was(String),
+    Backfill(HintSql),
+    Convert(HintSql),
+}
+
+/// Kept as typed: its names can only be checked against the previous schema, and only while it is not spent.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum HintSql {
+    /// Names are looked up beside the property first, then in each enclosing owned value and the entity.
+    Portable(String),
+    Raw(PerProvider),
+}

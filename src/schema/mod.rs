@@ -1,0 +1,55 @@
+//! The database that a model describes, as plain data that is the same for every engine.
+//!
+//! Names are kept at full length. A dialect cuts those that pass its engine's limit.
+
+mod column;
+mod expr;
+mod hints;
+mod names;
+mod seed;
+mod table;
+mod types;
+mod value;
+
+pub(crate) use column::{Column, Enumeration, Generation, JsonMember, JsonShape, Member};
+pub(crate) use expr::{BinaryOp, Expr, Function, JsonField, Link, Piece};
+pub(crate) use hints::{Hint, HintKind, HintSql};
+pub(crate) use names::{ModelPath, Naming, PerProvider, TableName, mentions};
+pub(crate) use seed::Seed;
+pub(crate) use table::{Check, ForeignKey, Index, IndexColumn, Key, OnChange, Role, Table, View};
+pub(crate) use types::{ColumnType, Type};
+pub(crate) use value::{Finite, Value};
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Schema {
+    /// Sorted by name.
+    pub tables: Vec<Table>,
+    /// Sorted by name.
+    pub views: Vec<View>,
+    /// Hints that have acted and could be taken for new ones: a swap must not swap again. Sorted.
+    /// Only the differ fills this in.
+    pub spent_hints: Vec<Hint>,
+}
+
+impl Schema {
+    pub fn table(&self, name: &TableName) -> Option<&Table> {
+        self.table_index(name).map(|index| &self.tables[index])
+    }
+
+    pub fn table_index(&self, name: &TableName) -> Option<usize> {
+        self.tables.binary_search_by(|table| table.name.cmp(name)).ok()
+    }
+
+    /// Brings every list but the columns into its one canonical order.
+    pub fn sort(&mut self) {
+        self.tables.sort_by(|a, b| a.name.cmp(&b.name));
+        self.views.sort_by(|a, b| a.name.cmp(&b.name));
+        self.spent_hints.sort();
+        for table in &mut self.tables {
+            table.alternate_keys.sort_by(|a, b| a.name.cmp(&b.name));
+            table.foreign_keys.sort_by(|a, b| a.name.cmp(&b.name));
+            table.indexes.sort_by(|a, b| a.name.cmp(&b.name));
+            table.checks.sort_by(|a, b| a.name.cmp(&b.name));
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! The one place where a user's file becomes text.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::{Error, ErrorKind, Result};
+
+/// The largest file that dbx reads.
+pub(crate) const MAX_FILE_BYTES: u64 = 256 << 20;
+
+pub(crate) fn read(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|cause| Error::io("read", path, &cause))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        let message = format!("{} is larger than {} MB", path.display(), MAX_FILE_BYTES >> 20);
+        return Err(Error::new(ErrorKind::Files, message).with_hint("split it into several files"));
+    }
+    decode(bytes).map_err(|problem| {
+        Error::new(ErrorKind::Files, format!("{}: {problem}", path.display())).with_hint("save the file as UTF-8")
+    })
+}
+
+/// Reads UTF-8 and UTF-16, with or without a byte-order mark, and else Windows-1252. Line ends stay as they are.
+pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    let marked = encoding_rs::Encoding::for_bom(&bytes).or(match bytes[..] {
+        [1..=127, 0, ..] => Some((encoding_rs::UTF_16LE, 0)),
+        [0, 1..=127, ..] => Some((encoding_rs::UTF_16BE, 0)),
+        _ => None,
+    });
+    if let Some((encoding, mark)) = marked {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+        return text.map(|text| text.into_owned()).ok_or_else(|| format!("it is not valid {}", encoding.name()));
+    }
+    String::from_utf8(bytes).or_else(|invalid| {
+        let valid = &invalid.as_bytes()[..invalid.utf8_error().valid_up_to()];
+        if !valid.is_ascii() {
+            let line = valid.iter().filter(|&&byte| byte == b'\n').count() + 1;
+            return Err(format!("line {line} is not UTF-8, although earlier text is"));
+        }
+        Ok(encoding_rs::WINDOWS_1252.decode_without_bom_handling(invalid.as_bytes()).0.into_owned())
+    })
+}
