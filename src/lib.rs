@@ -5,6 +5,9 @@ mod provider;
 mod text;
 
 #[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "cli")]
 mod dialect;
 #[cfg(feature = "cli")]
 mod diff;
