@@ -17,6 +17,8 @@ mod expression;
 mod schema;
 #[cfg(feature = "cli")]
 mod steps;
+#[cfg(feature = "cli")]
+mod yaml;
 
 pub use error::{Error, ErrorKind, Result};
 pub use provider::Provider;
