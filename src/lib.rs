@@ -1,6 +1,7 @@
 //! Schema migrations from one model file, for SQLite, PostgreSQL and SQL Server.
 
 mod error;
+mod migrations;
 mod provider;
 mod text;
 

@@ -1,0 +1,136 @@
+//! The migrations of a project: ids, SQL files and checksums. Nothing here knows a model or a connection.
+
+mod folder;
+mod id;
+mod manifest;
+mod sql_file;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use crate::{Error, ErrorKind, Provider, Result, text};
+pub(crate) use folder::{REPLACED, ids};
+pub(crate) use id::MigrationId;
+pub(crate) use manifest::{MANIFEST, MANIFEST_VERSION};
+pub(crate) use sql_file::{Direction, Directive, NO_TRANSACTION, SqlFile, hex};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Migration {
+    pub id: MigrationId,
+    /// For a squash, the migrations whose place it took. One of them may be a squash itself.
+    pub replaces: Vec<MigrationId>,
+    /// Those of `replaces` that nobody has deleted yet.
+    pub originals: Vec<Migration>,
+    files: Files,
+}
+
+#[derive(Debug, Clone)]
+enum Files {
+    Folder(PathBuf),
+    /// From a bundle or an application's binary, by file name.
+    Packed(BTreeMap<String, String>),
+}
+
+impl Migration {
+    pub fn sql(&self, provider: Provider, direction: Direction) -> Result<SqlFile> {
+        self.sql_if_present(provider, direction)?.ok_or_else(|| {
+            Error::new(ErrorKind::Files, format!("{} has no {}", self.id, direction.file_name(provider))).with_hint(
+                format!(
+                    "restore the file, or list {provider} under `providers` in schema.yaml and run `dbx migrations add`"
+                ),
+            )
+        })
+    }
+
+    pub fn sql_if_present(&self, provider: Provider, direction: Direction) -> Result<Option<SqlFile>> {
+        let name = direction.file_name(provider);
+        match &self.files {
+            Files::Packed(files) => {
+                Ok(files.get(&name).map(|text| SqlFile::new(format!("{}/{name}", self.id), text.clone())))
+            }
+            Files::Folder(folder) => {
+                let path = folder.join(name);
+                match text::read(&path) {
+                    Err(_) if matches!(path.try_exists(), Ok(false)) => Ok(None),
+                    text => Ok(Some(SqlFile::new(path.display().to_string(), text?))),
+                }
+            }
+        }
+    }
+
+    /// This migration and, at any depth, the originals that it still holds.
+    pub fn family(&self) -> Vec<&Migration> {
+        std::iter::once(self).chain(self.originals.iter().flat_map(Self::family)).collect()
+    }
+
+    /// The ids of all that this migration replaces, at any depth.
+    pub fn replaced_ids(&self) -> Vec<&MigrationId> {
+        self.family().into_iter().flat_map(|member| &member.replaces).collect()
+    }
+}
+
+/// Every migration of a project, in order.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Migrations {
+    list: Vec<Migration>,
+}
+
+impl Migrations {
+    /// Reads the `migrations` folder. The SQL files are read when they are asked for.
+    pub fn read(folder: &Path) -> Result<Self> {
+        let list = folder::read(folder, 0)?;
+        let replaced = list.iter().flat_map(|squash| squash.replaced_ids().into_iter().map(move |id| (squash, id)));
+        for (squash, id) in replaced {
+            if list.binary_search_by(|migration| migration.id.cmp(id)).is_ok() {
+                let message = format!("{id} is in {}, although {} replaces it", folder.display(), squash.id);
+                return Err(Error::new(ErrorKind::Files, message)
+                    .with_hint(format!("move it into {}/{REPLACED}, or delete it", squash.id)));
+            }
+        }
+        Ok(Self { list })
+    }
+
+    pub fn list(&self) -> &[Migration] {
+        &self.list
+    }
+
+    /// How many migrations lie up to and including `target`: an id, a name or `0`.
+    pub fn resolve(&self, target: &str) -> Result<usize> {
+        if target == "0" {
+            return Ok(0);
+        }
+        let all = self.list.iter().map(|migration| &migration.id);
+        if let Some(index) = find(all, target)? {
+            return Ok(index + 1);
+        }
+        for squash in &self.list {
+            if find(squash.replaced_ids().into_iter(), target)?.is_some() {
+                return Err(Error::new(ErrorKind::Files, format!("`{target}` was squashed into {}", squash.id))
+                    .with_hint(format!("name {} instead", squash.id.name())));
+            }
+        }
+        Err(Error::new(ErrorKind::Files, format!("there is no migration `{target}`"))
+            .with_hint("give a migration's id or name, or 0 for before the first; `dbx migrations list` shows them"))
+    }
+}
+
+/// The position of the id that `target` names. Letter case counts only where it tells two names apart.
+pub(crate) fn find<'a>(ids: impl Iterator<Item = &'a MigrationId>, target: &str) -> Result<Option<usize>> {
+    let target = target.trim_end_matches(['/', '\\']);
+    let mut found: Vec<_> = ids
+        .enumerate()
+        .filter(|(_, id)| id.as_str().eq_ignore_ascii_case(target) || id.name().eq_ignore_ascii_case(target))
+        .collect();
+    let exact = |id: &MigrationId| id.as_str() == target || id.name() == target;
+    if found.iter().any(|(_, id)| exact(id)) {
+        found.retain(|(_, id)| exact(id));
+    }
+    match found[..] {
+        [] => Ok(None),
+        [(index, _)] => Ok(Some(index)),
+        [(_, first), (_, second), ..] => {
+            Err(Error::new(ErrorKind::Files, format!("`{target}` names both {first} and {second}"))
+                .with_hint("give the whole id"))
+        }
+    }
+}
