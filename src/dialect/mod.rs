@@ -1,8 +1,14 @@
 //! Spells steps as one engine's SQL. Nothing here touches a connection or a file.
 
+mod postgres;
+pub(crate) mod sql;
+mod sqlite;
+
 use crate::diff::Plan;
-use crate::steps::{Engine, Step, schedule};
+use crate::schema::{Column, Schema, Table};
+use crate::steps::{Step, schedule};
 use crate::{Error, ErrorKind, Provider, Result};
+pub(crate) use sql::{Printer, Syntax, comment};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Options {
@@ -12,13 +18,17 @@ pub(crate) struct Options {
     pub create_only: bool,
 }
 
-pub(crate) trait Dialect: Engine + Sync {
+/// Names and literals come from [`Syntax`], declared types from `Engine`, and any expression from a [`Printer`].
+pub(crate) trait Dialect: Syntax + Sync {
     /// The body of a migration file; empty if the engine has nothing to do. A body that must run outside a transaction
-    /// starts with the line that says so.
-    fn render(&self, steps: &[Step<'_>], options: Options) -> Result<String>;
+    /// starts with the line that says so. `target` is the schema that the steps arrive at.
+    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String>;
 
-    /// What the engine allows, for the model's checks.
-    fn limits(&self) -> Limits;
+    /// What follows `DEFAULT` in the column's definition.
+    fn default_sql(&self, column: &Column) -> Result<Option<String>>;
+
+    /// The expression of a computed column of `table`.
+    fn computed_sql(&self, table: &Table, column: &Column) -> Result<Option<String>>;
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -61,11 +71,15 @@ impl NameLimit {
 }
 
 pub(crate) fn of(provider: Provider) -> Result<&'static dyn Dialect> {
-    Err(Error::new(ErrorKind::Usage, format!("no dialect for {provider}")))
+    match provider {
+        Provider::Sqlite => Ok(&sqlite::Sqlite),
+        Provider::Postgres => Ok(&postgres::Postgres),
+        Provider::SqlServer => Err(Error::new(ErrorKind::Usage, format!("no dialect for {provider}"))),
+    }
 }
 
 /// The SQL that carries out `plan` on one engine.
 pub(crate) fn write(plan: &Plan<'_>, provider: Provider, options: Options) -> Result<String> {
     let dialect = of(provider)?;
-    dialect.render(&schedule(plan, dialect), options)
+    dialect.render(&schedule(plan, dialect), plan.new, options)
 }

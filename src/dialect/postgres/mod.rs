@@ -1,0 +1,87 @@
+//! PostgreSQL 13 and later.
+
+mod blocks;
+mod columns;
+mod convert;
+mod expressions;
+mod guards;
+mod identity;
+mod json;
+mod steps;
+mod triggers;
+mod types;
+
+use super::sql::{Elements, Printer, Sql, Syntax};
+use super::{Dialect, Limits, NameLimit, Options};
+use crate::schema::{Column, ColumnType, Expr, Schema, Table, Type, Value};
+use crate::steps::{Alteration, Capabilities, Engine, Step};
+use crate::{Provider, Result};
+
+pub(super) struct Postgres;
+
+impl Engine for Postgres {
+    fn provider(&self) -> Provider {
+        Provider::Postgres
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
+            alteration: Alteration::Using,
+            schemas: true,
+            case_sensitive: true,
+            comments: true,
+            index_options: true,
+        }
+    }
+
+    fn declared_type(&self, column: &Column) -> String {
+        match column.collation.get(&Provider::Postgres) {
+            Some(collation) => format!("{} COLLATE {}", types::name(&column.ty), self.quote(collation)),
+            None => types::name(&column.ty),
+        }
+    }
+
+    fn converts_values(&self, from: &ColumnType, to: &ColumnType) -> bool {
+        !convert::is_implicit(from, to)
+    }
+
+    fn trigger_definition(&self, table: &Table) -> String {
+        triggers::create(table).map_or_else(|error| error.to_string(), |statements| statements.join(";\n"))
+    }
+}
+
+impl Syntax for Postgres {
+    fn limits(&self) -> Limits {
+        Limits { name: NameLimit::Bytes(63), single_cascade_path: false, decimal_precision: 1000, columns: 1600 }
+    }
+
+    fn text(&self, text: &str) -> Sql {
+        types::text(text)
+    }
+
+    fn literal(&self, value: &Value, _ty: Type) -> Sql {
+        types::literal(value)
+    }
+
+    fn spell(&self, printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
+        expressions::spell(printer, expr)
+    }
+
+    fn elements(&self, array: &Sql, alias: &str) -> Elements {
+        json::elements(array, alias)
+    }
+}
+
+impl Dialect for Postgres {
+    fn render(&self, steps: &[Step<'_>], target: &Schema, _options: Options) -> Result<String> {
+        steps::render(steps, target)
+    }
+
+    fn default_sql(&self, column: &Column) -> Result<Option<String>> {
+        columns::default(column)
+    }
+
+    fn computed_sql(&self, table: &Table, column: &Column) -> Result<Option<String>> {
+        columns::computed(Some(table), column)
+    }
+}

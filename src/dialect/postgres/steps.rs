@@ -1,0 +1,245 @@
+//! Each step as PostgreSQL's statements.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::blocks::{block, dollar_quoted};
+use super::{Postgres, columns, guards, identity, triggers, types};
+use crate::Result;
+use crate::dialect::sql::{Script, Syntax, rows, tables, unexpected};
+use crate::schema::{Expr, Index, Schema, Table, TableName};
+use crate::steps::{ColumnChange, ObjectKind, Step};
+
+/// Every database has it, and creating it even conditionally takes a privilege.
+const DEFAULT_SCHEMA: &str = "public";
+
+pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<String> {
+    let mut writer = Writer::new(target);
+    steps.iter().try_for_each(|step| writer.step(step))?;
+    Ok(writer.script.finish())
+}
+
+pub(super) struct Writer<'a> {
+    pub script: Script,
+    target: &'a Schema,
+    /// The tables to which nobody else can write until the transaction ends.
+    held: HashSet<TableName>,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(target: &'a Schema) -> Self {
+        Self { script: Script::default(), target, held: HashSet::new() }
+    }
+
+    pub fn step(&mut self, step: &Step<'_>) -> Result<()> {
+        let quote = |name: &str| Postgres.quote(name);
+        match step {
+            Step::Note(text) => self.script.note(text),
+            Step::Guard(guard) => {
+                let sql = guards::rows(guard, || self.lock([&guard.rows.table]))?;
+                self.all(sql);
+            }
+            Step::RefuseUnknownColumns { table, known } => self.script.statement(guards::unknown_columns(table, known)),
+            Step::CreateSchema(name) | Step::DropSchema(name) if name == DEFAULT_SCHEMA => {}
+            Step::CreateSchema(name) => self.script.statement(format!("CREATE SCHEMA IF NOT EXISTS {}", quote(name))),
+            Step::DropSchema(name) => self.script.statement(drop_schema(name)),
+            Step::CreateTable { table, foreign_keys } => {
+                self.held.insert(table.name.clone());
+                self.script.statement(columns::create_table(table, foreign_keys)?);
+                let own = table.comment.iter().map(|text| comment(&table.name, None, Some(text)));
+                let commented = table.columns.iter().filter(|column| column.comment.is_some());
+                self.all(own.chain(
+                    commented.map(|column| comment(&table.name, Some(&column.name), column.comment.as_deref())),
+                ));
+            }
+            Step::DropTable(table) => {
+                self.held.remove(table);
+                self.script.statement(format!("DROP TABLE {}", Postgres.quote_table(table)));
+            }
+            Step::RenameTable { from, to } => self.rename_table(from, to),
+            Step::ReplaceTable { .. } => return Err(unexpected(&Postgres, step)),
+            Step::SetComment { table, column, new, .. } => {
+                self.script.statement(comment(table, column.as_deref(), new.as_deref()))
+            }
+            Step::AddColumn { table, column, .. } => {
+                self.alter(table, &format!("ADD COLUMN {}", columns::definition(self.target.table(table), column)?));
+                self.all(column.comment.iter().map(|text| comment(table, Some(&column.name), Some(text))));
+            }
+            Step::DropColumn { table, column } => self.alter(table, &format!("DROP COLUMN {}", quote(column))),
+            Step::RenameColumn { table, from, to } => {
+                self.alter(table, &format!("RENAME COLUMN {} TO {}", quote(from), quote(to)))
+            }
+            Step::AlterColumns { table, changes } => self.alter_columns(table, changes)?,
+            Step::SetDefault { table, column, .. } => {
+                let action =
+                    columns::default(column)?.map_or("DROP DEFAULT".to_owned(), |sql| format!("SET DEFAULT {sql}"));
+                self.alter(table, &format!("ALTER COLUMN {} {action}", quote(&column.name)));
+            }
+            Step::DropDefault { table, column } => {
+                self.alter(table, &format!("ALTER COLUMN {} DROP DEFAULT", quote(column)))
+            }
+            Step::SetIdentity { table, column, identity: true } => self.all(identity::add(&table.name, column)),
+            Step::SetIdentity { table, column, identity: false } => self.all(identity::remove(&table.name, column)),
+            Step::RenameIdentity { table, column } => self.script.statement(identity::rename(table, column)),
+            Step::AdvanceIdentity { table, column } => self.script.statement(identity::advance(table, column)),
+            Step::AddPrimaryKey { table, key } => {
+                self.alter(table, &format!("ADD {}", tables::primary_key(&Postgres, key)))
+            }
+            Step::AddAlternateKey { table, key } => {
+                self.alter(table, &format!("ADD {}", tables::alternate_key(&Postgres, key)))
+            }
+            Step::AddForeignKey { table, foreign_key } => {
+                self.alter(table, &format!("ADD {}", tables::foreign_key(&Postgres, foreign_key)));
+            }
+            Step::AddCheck { table, check } => {
+                tables::check(&Postgres, check)?
+                    .into_iter()
+                    .for_each(|check| self.alter(table, &format!("ADD {check}")));
+            }
+            Step::CreateIndex { table, index } => self.script.statement(create_index(table, index, "")?),
+            Step::DropObject { table, kind, name } => match kind {
+                ObjectKind::Index => self.script.statement(format!("DROP INDEX {}", index_name(table, name))),
+                // It may have been written for other engines only.
+                ObjectKind::Check => self.alter(table, &format!("DROP CONSTRAINT IF EXISTS {}", quote(name))),
+                _ => self.alter(table, &format!("DROP CONSTRAINT {}", quote(name))),
+            },
+            Step::RenameObject { table, kind: ObjectKind::Index, from, to } => {
+                self.script.statement(format!("ALTER INDEX {} RENAME TO {}", index_name(table, from), quote(to)));
+            }
+            Step::RenameObject { table, from, to, .. } => {
+                self.alter(table, &format!("RENAME CONSTRAINT {} TO {}", quote(from), quote(to)));
+            }
+            Step::CreateTriggers(table) => self.all(triggers::create(table)?),
+            Step::DropTriggers(table) => self.all(triggers::drop(table)),
+            Step::CreateView(view) => {
+                if let Some(sql) = tables::create_view(&Postgres, view) {
+                    self.script.statement(sql);
+                    let name = Postgres.quote_table(&view.name);
+                    self.all(
+                        view.comment.iter().map(|text| format!("COMMENT ON VIEW {name} IS {}", types::text(text))),
+                    );
+                }
+            }
+            Step::DropView(view) => self.all(tables::drop_view(&Postgres, view)),
+            Step::CopyRows { table, columns, rows, .. } => {
+                self.hold_sources(Some(&rows.table), columns);
+                self.script.statement(rows::copy(&Postgres, table, columns, rows)?);
+            }
+            Step::Update { table, set, filter } => {
+                self.hold_sources(None, set);
+                self.script.statement(rows::update(&Postgres, table, set, filter.as_ref())?);
+            }
+            Step::InsertRows { table, columns, rows } => self.all(rows::insert(&Postgres, table, columns, rows)),
+            Step::UpdateRow { table, key, set } => {
+                self.script.statement(rows::update_row(&Postgres, table, key, set, |_| Ok("DEFAULT".to_owned()))?);
+            }
+            Step::DeleteRows { table, key, rows } => self.all(rows::delete(&Postgres, table, key, rows)),
+        }
+        Ok(())
+    }
+
+    fn all(&mut self, statements: impl IntoIterator<Item = String>) {
+        statements.into_iter().for_each(|sql| self.script.statement(sql));
+    }
+
+    /// Every ALTER TABLE written here keeps other writers out.
+    pub fn alter(&mut self, table: &TableName, action: &str) {
+        self.held.insert(table.clone());
+        let gap = if action.contains('\n') { "\n    " } else { " " };
+        self.script.statement(format!("ALTER TABLE {}{gap}{action}", Postgres.quote_table(table)));
+    }
+
+    /// The statement that keeps other writers out of those tables that are not held yet.
+    fn lock<'t>(&mut self, tables: impl IntoIterator<Item = &'t TableName>) -> Option<String> {
+        let free = tables.into_iter().filter(|&table| self.held.insert(table.clone()));
+        let names: Vec<String> = free.map(|table| Postgres.quote_table(table)).collect();
+        (!names.is_empty()).then(|| format!("LOCK TABLE {} IN SHARE ROW EXCLUSIVE MODE", names.join(", ")))
+    }
+
+    /// A value written between its move and the drop of its old column would be lost.
+    fn hold_sources(&mut self, table: Option<&TableName>, values: &[(String, Expr)]) {
+        fn linked<'e>(expr: &'e Expr, found: &mut BTreeSet<&'e TableName>) {
+            for (table, operand) in expr.operands() {
+                found.extend(table);
+                linked(operand, found);
+            }
+        }
+        let mut sources: BTreeSet<&TableName> = table.into_iter().collect();
+        values.iter().for_each(|(_, value)| linked(value, &mut sources));
+        if let Some(lock) = self.lock(sources) {
+            self.script.note("No write may come between the copy and the drop of its source.");
+            // Outside a block, LOCK would fail in a script without transactions.
+            self.script.statement(block(&[], &[&lock]));
+        }
+    }
+
+    fn rename_table(&mut self, from: &TableName, to: &TableName) {
+        let renamed = TableName::new(from.schema.as_deref(), &to.name);
+        if from.name != to.name {
+            self.alter(from, &format!("RENAME TO {}", Postgres.quote(&to.name)));
+        }
+        match &to.schema {
+            _ if from.schema == to.schema => {}
+            Some(schema) => self.alter(&renamed, &format!("SET SCHEMA {}", Postgres.quote(schema))),
+            None => {
+                let start = types::text(&format!("ALTER TABLE {} SET SCHEMA ", Postgres.quote_table(&renamed)));
+                self.script.statement(block(&[], &[&format!("EXECUTE {start} || quote_ident(current_schema())")]));
+            }
+        }
+        self.held.remove(from);
+        self.held.remove(&renamed);
+        self.held.insert(to.clone());
+    }
+
+    /// One statement, so that the table is rewritten at most once.
+    fn alter_columns(&mut self, table: &TableName, changes: &[ColumnChange]) -> Result<()> {
+        let actions =
+            changes.iter().map(|change| columns::alterations(table, change)).collect::<Result<Vec<_>>>()?.concat();
+        if !actions.is_empty() {
+            self.alter(table, &actions.join(",\n    "));
+        }
+        for ColumnChange { old, new, .. } in changes.iter().filter(|change| change.new.is_identity()) {
+            if types::name(&old.ty) != types::name(&new.ty) {
+                self.script.statement(identity::retype(table, new));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `manner` is empty, or words with a space after them that go before the name.
+pub(super) fn create_index(table: &Table, index: &Index, manner: &str) -> Result<String> {
+    let method = index.method.as_ref().map(|method| {
+        let is_word = method.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+        format!("USING {} ", if is_word { method.clone() } else { Postgres.quote(method) })
+    });
+    Ok(format!(
+        "CREATE {} {manner}{} ON {} {}{}",
+        tables::index_keyword(index),
+        Postgres.quote(&index.name),
+        Postgres.quote_table(&table.name),
+        method.unwrap_or_default(),
+        tables::index_body(&Postgres, table, index)?
+    ))
+}
+
+/// An index lies in its table's schema.
+pub(super) fn index_name(table: &TableName, name: &str) -> String {
+    Postgres.quote_table(&TableName::new(table.schema.as_deref(), name))
+}
+
+fn comment(table: &TableName, column: Option<&str>, text: Option<&str>) -> String {
+    let (table, text) = (Postgres.quote_table(table), text.map_or("NULL".to_owned(), |text| types::text(text).text));
+    match column {
+        Some(column) => format!("COMMENT ON COLUMN {table}.{} IS {text}", Postgres.quote(column)),
+        None => format!("COMMENT ON TABLE {table} IS {text}"),
+    }
+}
+
+fn drop_schema(name: &str) -> String {
+    let body = format!(
+        "BEGIN\n    DROP SCHEMA IF EXISTS {};\nEXCEPTION WHEN dependent_objects_still_exist OR insufficient_privilege THEN\n    \
+         NULL; -- it is not this model's alone\nEND",
+        Postgres.quote(name)
+    );
+    format!("DO {}", dollar_quoted(&body))
+}

@@ -1,0 +1,68 @@
+//! Statements that stop a migration.
+//!
+//! Outside a trigger SQLite has no way to raise an error, but it repeats an invalid JSON path in its complaint.
+
+use super::{Sqlite, convert, types};
+use crate::Result;
+use crate::dialect::sql::rows::Source;
+use crate::dialect::sql::{Level, Sql, list};
+use crate::schema::TableName;
+use crate::steps::{Guard, GuardKind};
+
+pub(super) const EXPLANATION: &str =
+    "A SELECT of json_extract stops the migration if it finds a row: the error about its path carries the message.";
+
+/// `None` if no row can offend.
+pub(super) fn rows(guard: &Guard) -> Result<Option<String>> {
+    let mut source = Source::new(&Sqlite, &guard.rows)?;
+    if let GuardKind::Unconvertible { value, from, to } = &guard.kind {
+        let value = source.printer.value(value)?;
+        let Some(offends) = convert::offends(&value, from, to)? else { return Ok(None) };
+        source.narrow(Sql::comparison(format!("{} IS NOT NULL", value.at(Level::Operator))));
+        source.narrow(offends);
+    }
+    let mut details = "count(*) || iif(count(*) = 1, ' row', ' rows')".to_owned();
+    for (index, name) in guard.key.iter().enumerate() {
+        let label = types::text(&format!("{}{name} = ", if index == 0 { ", such as " } else { ", " }));
+        details.push_str(&format!(" || {label} || quote({})", source.printer.column(name)));
+    }
+    let message = format!("{}\n    || {details} || ')'", opening(&format!("{} (", guard.problem)));
+    Ok(Some(format!("{}\n{}\nGROUP BY NULL", stop(&message), source.clauses(""))))
+}
+
+pub(super) fn unknown_columns(table: &TableName, known: &[String]) -> String {
+    let message =
+        opening(&format!("{} has a column that the model does not know, whose values would be lost: ", table.name));
+    format!(
+        "{}\nFROM pragma_table_xinfo({})\nWHERE name COLLATE NOCASE NOT IN ({})",
+        stop(&format!("{message} || name")),
+        types::text(&table.name),
+        list(known.iter().map(|name| types::text(name).text))
+    )
+}
+
+pub(super) fn hand_made_objects(table: &TableName) -> String {
+    let start = opening(&format!("rebuilding {} would lose the hand-made ", table.name));
+    let message =
+        format!("{start} || type || ' ' || name\n    || '; use dbx database update or a bundle, which put it back'");
+    format!(
+        "{}\nFROM sqlite_master\nWHERE tbl_name = {} COLLATE NOCASE AND type IN ('index', 'trigger') AND sql IS NOT NULL",
+        stop(&message),
+        types::text(&table.name)
+    )
+}
+
+/// With foreign keys on, dropping the old table would delete the rows that refer to it.
+pub(super) fn foreign_keys_are_off() -> String {
+    let message = opening("run PRAGMA foreign_keys = OFF before this migration's transaction");
+    format!("{}\nFROM pragma_foreign_keys WHERE foreign_keys", stop(&message))
+}
+
+/// The prefix is how whatever runs the file tells a guard from a real fault in a path.
+fn opening(text: &str) -> String {
+    types::text(&format!("dbx: {text}")).text
+}
+
+fn stop(message: &str) -> String {
+    format!("SELECT json_extract('{{}}', {message})")
+}

@@ -1,0 +1,166 @@
+//! Each step as SQLite's statements.
+
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use super::{Sqlite, columns, guards, triggers, types};
+use crate::Result;
+use crate::dialect::Options;
+use crate::dialect::sql::{Script, Syntax, rows, tables, unexpected};
+use crate::schema::{Column, Table, TableName};
+use crate::steps::{ObjectKind, Step};
+
+pub(super) fn render(steps: &[Step<'_>], options: Options) -> Result<String> {
+    let mut writer = Writer { script: Script::default(), options, guarded: false };
+    if steps.iter().any(|step| matches!(step, Step::ReplaceTable { .. })) {
+        writer.guard(guards::foreign_keys_are_off());
+    }
+    for step in steps {
+        writer.step(step)?;
+    }
+    let may_break =
+        |step: &Step<'_>| matches!(step, Step::ReplaceTable { .. } | Step::DropTable(_) | Step::DropView(_));
+    if steps.iter().any(may_break) {
+        writer.check_dependents();
+    }
+    Ok(writer.script.finish())
+}
+
+struct Writer {
+    script: Script,
+    options: Options,
+    /// Whether the file has explained its guards.
+    guarded: bool,
+}
+
+impl Writer {
+    fn step(&mut self, step: &Step<'_>) -> Result<()> {
+        let alter = |table: &TableName, action: String| format!("ALTER TABLE {} {action}", Sqlite.quote_table(table));
+        match step {
+            Step::Note(text) => self.script.note(text),
+            Step::Guard(guard) => guards::rows(guard)?.into_iter().for_each(|sql| self.guard(sql)),
+            Step::RefuseUnknownColumns { table, known } => self.guard(guards::unknown_columns(table, known)),
+            // There are no schemas or comments, and the id counter follows its table and every id written.
+            Step::CreateSchema(_) | Step::DropSchema(_) | Step::SetComment { .. } => {}
+            Step::RenameIdentity { .. } | Step::AdvanceIdentity { .. } => {}
+            Step::CreateTable { table, foreign_keys } => {
+                self.script.statement(columns::create_table(table, foreign_keys)?)
+            }
+            Step::DropTable(table) => self.script.statement(format!("DROP TABLE {}", Sqlite.quote_table(table))),
+            Step::RenameTable { from, to } => self.rename_table(&from.name, &to.name),
+            Step::ReplaceTable { copy, new, known_columns } => self.replace_table(copy, new, known_columns),
+            Step::AddColumn { table, column, reference, .. } => {
+                let mut definition = columns::definition(column)?;
+                if let Some(key) = reference {
+                    let (name, target) = (Sqlite.quote(&key.name), tables::references(&Sqlite, key));
+                    definition.push_str(&format!("\n    CONSTRAINT {name} {target}"));
+                }
+                self.script.statement(alter(table, format!("ADD COLUMN {definition}")));
+            }
+            Step::DropColumn { table, column } => {
+                self.script.statement(alter(table, format!("DROP COLUMN {}", Sqlite.quote(column))));
+            }
+            Step::RenameColumn { table, from, to } => {
+                self.script
+                    .statement(alter(table, format!("RENAME COLUMN {} TO {}", Sqlite.quote(from), Sqlite.quote(to))));
+            }
+            Step::CreateIndex { table, index } => self.script.statement(format!(
+                "CREATE {} {} ON {} {}",
+                tables::index_keyword(index),
+                Sqlite.quote(&index.name),
+                Sqlite.quote_table(&table.name),
+                tables::index_body(&Sqlite, table, index)?
+            )),
+            Step::DropObject { kind: ObjectKind::Index, name, .. } => {
+                self.script.statement(format!("DROP INDEX {}", Sqlite.quote(name)));
+            }
+            Step::CreateTriggers(table) => self.all(triggers::create(table)?),
+            Step::DropTriggers(table) => self.all(triggers::drop(table)),
+            Step::CreateView(view) => {
+                if let Some(sql) = tables::create_view(&Sqlite, view) {
+                    self.script.statement(sql);
+                    if !self.options.create_only {
+                        self.script.note("SQLite does not check a view until it is read.");
+                        self.script.statement(format!("SELECT * FROM {} LIMIT 0", Sqlite.quote_table(&view.name)));
+                    }
+                }
+            }
+            Step::DropView(view) => self.all(tables::drop_view(&Sqlite, view)),
+            Step::CopyRows { table, columns, rows, .. } => {
+                self.script.statement(rows::copy(&Sqlite, table, columns, rows)?)
+            }
+            Step::Update { table, set, filter } => {
+                self.script.statement(rows::update(&Sqlite, table, set, filter.as_ref())?)
+            }
+            Step::InsertRows { table, columns, rows } => self.all(rows::insert(&Sqlite, table, columns, rows)),
+            Step::UpdateRow { table, key, set } => {
+                let default = |column: &Column| Ok(columns::default(column)?.unwrap_or_else(|| "NULL".to_owned()));
+                self.script.statement(rows::update_row(&Sqlite, table, key, set, default)?);
+            }
+            Step::DeleteRows { table, key, rows } => self.all(rows::delete(&Sqlite, table, key, rows)),
+            Step::AlterColumns { .. }
+            | Step::SetDefault { .. }
+            | Step::DropDefault { .. }
+            | Step::SetIdentity { .. }
+            | Step::AddPrimaryKey { .. }
+            | Step::AddAlternateKey { .. }
+            | Step::AddForeignKey { .. }
+            | Step::AddCheck { .. }
+            | Step::DropObject { .. }
+            | Step::RenameObject { .. } => return Err(unexpected(&Sqlite, step)),
+        }
+        Ok(())
+    }
+
+    fn all(&mut self, statements: impl IntoIterator<Item = String>) {
+        statements.into_iter().for_each(|sql| self.script.statement(sql));
+    }
+
+    fn guard(&mut self, sql: String) {
+        if !std::mem::replace(&mut self.guarded, true) {
+            self.script.note(guards::EXPLANATION);
+        }
+        self.script.statement(sql);
+    }
+
+    fn rename_table(&mut self, from: &str, to: &str) {
+        if from == to {
+            return;
+        }
+        if from.eq_ignore_ascii_case(to) {
+            // To SQLite the new name is taken, by the table itself.
+            let passing = format!("__dbx_renamed_{to}");
+            self.rename_table(from, &passing);
+            return self.rename_table(&passing, to);
+        }
+        self.script.statement(format!("ALTER TABLE {} RENAME TO {}", Sqlite.quote(from), Sqlite.quote(to)));
+    }
+
+    fn replace_table(&mut self, copy: &TableName, new: &Table, known_columns: &[String]) {
+        const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b' ');
+        let table = &new.name;
+        self.guard(guards::unknown_columns(table, known_columns));
+        self.script.directive(&format!("set-aside {}", utf8_percent_encode(&table.name, ESCAPED)));
+        self.guard(guards::hand_made_objects(table));
+        if new.identity().is_some() {
+            let (old, copy) = (types::text(&table.name), types::text(&copy.name));
+            self.script.statement(format!(
+                "UPDATE sqlite_sequence\n\
+                 SET seq = (SELECT max(seq) FROM sqlite_sequence WHERE name COLLATE NOCASE IN ({old}, {copy}))\n\
+                 WHERE name = {copy}"
+            ));
+        }
+        self.script.statement(format!("DROP TABLE {}", Sqlite.quote_table(table)));
+        // The usual rename would refuse views and triggers that name the table, which is missing just now.
+        self.script.statement("PRAGMA legacy_alter_table = ON");
+        self.rename_table(&copy.name, &table.name);
+        self.script.directive("put-back");
+        self.script.statement("PRAGMA legacy_alter_table = OFF");
+    }
+
+    fn check_dependents(&mut self) {
+        self.script.note("Renaming a table makes SQLite check that every view and trigger still finds what it reads.");
+        self.script.statement(r#"CREATE TABLE "__dbx_check" ("unused")"#);
+        self.rename_table("__dbx_check", "__dbx_checked");
+        self.script.statement(r#"DROP TABLE "__dbx_checked""#);
+    }
+}
