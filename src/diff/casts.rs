@@ -1,6 +1,6 @@
 //! The one table of type changes.
 
-use crate::schema::{ColumnType, Type};
+use crate::schema::{ColumnType, Type, Value};
 
 /// What changing a column's type does to its values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,6 +67,24 @@ fn classify_types(from: Type, to: Type) -> Cast {
         (DateTime | DateTimeOffset, Date) | (DateTimeOffset, DateTime) => Cast::Checked,
         _ => Cast::NeedsConvert,
     }
+}
+
+/// The same value in another type, as a migration would convert it; `None` if it would not survive.
+pub(super) fn cast_value(value: &Value, to: Type) -> Option<Value> {
+    let text = match (value, to) {
+        (Value::Null | Value::Default, _) => return Some(value.clone()),
+        (Value::Bool(value), _) if to.is_number() => u8::from(*value).to_string(),
+        (Value::Duration(micros), _) if to.is_number() => micros.to_string(),
+        (Value::Decimal(_) | Value::Float(_), _) if to.is_integer() || to == Type::Bool => {
+            value.to_string().parse::<bigdecimal::BigDecimal>().ok()?.normalized().to_plain_string()
+        }
+        (Value::DateTimeOffset(instant), Type::DateTime | Type::Date) => {
+            return cast_value(&Value::DateTime(instant.naive_utc()), to);
+        }
+        (Value::DateTime(moment), Type::Date) if moment.time() == chrono::NaiveTime::MIN => moment.date().to_string(),
+        _ => value.to_string(),
+    };
+    Value::parse(&text, to).ok()
 }
 
 #[cfg(test)]

@@ -1,77 +1,92 @@
 //! Compares two schemas: what is the same thing under another name, and where each stored value goes.
 
 mod casts;
+mod identity;
+mod losses;
+mod objects;
+mod plan;
+mod seeds;
+mod settle;
+mod summary;
+mod values;
 
-use crate::schema::{Hint, Schema};
+use std::collections::HashSet;
+
+use crate::schema::{Hint, HintKind, ModelPath, Schema};
 pub(crate) use casts::{Cast, classify};
-
-/// What a model comes to, once it is compared with the snapshot.
-pub(crate) struct Settled {
-    /// The next snapshot. Existing columns keep their order, so it equals the old one if the model has not changed.
-    pub schema: Schema,
-    /// The hints that act in this change. With the two schemas, they are all that is needed to write its SQL again.
-    pub hints: Vec<Hint>,
-}
-
-/// Sorts the model's hints into those that act now and those that are spent.
-pub(crate) fn settle(snapshot: &Schema, mapped: Schema, hints: &[Hint]) -> Settled {
-    let _ = snapshot;
-    Settled { schema: mapped, hints: hints.to_vec() }
-}
-
-/// The way from `old` to `new`. `hints` are those of [`Settled`]. From `Schema::default()` it is the whole schema.
-pub(crate) fn up<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Plan<'a>, Vec<Refusal>> {
-    let _ = hints;
-    Ok(Plan { old, new })
-}
-
-/// The way back from `new` to `old`, for the same arguments as [`up`]. It is never refused.
-pub(crate) fn down<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Plan<'a> {
-    let _ = hints;
-    Plan { old: new, new: old }
-}
+pub(crate) use identity::owner_key;
+use identity::{Pairing, Places, Renames};
+pub(crate) use objects::{Lens, Object};
+pub(crate) use plan::{AddedRows, Plan, Preparation, Scratch, SeedUpdate};
+pub(crate) use seeds::{has_key, seed_value, with_seed_values};
+pub(crate) use settle::{Settled, settle};
+pub(crate) use summary::{Change, Risk};
+use values::{Inputs, plan_values};
 
 /// Why a change cannot be made as the model has it.
 #[derive(Debug, Clone)]
 pub(crate) struct Refusal {
     /// The property to point at.
-    pub path: crate::schema::ModelPath,
+    pub path: ModelPath,
     pub message: String,
     pub hint: String,
 }
 
-pub(crate) struct Plan<'a> {
-    pub old: &'a Schema,
-    pub new: &'a Schema,
+/// The way from `old` to `new`. `hints` are those of [`Settled`]. From `Schema::default()` it is the whole schema.
+pub(crate) fn up<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Plan<'a>, Vec<Refusal>> {
+    let (plan, refusals) = compare(old, new, &Renames::new(hints), hints, None);
+    if refusals.is_empty() { Ok(plan) } else { Err(refusals) }
 }
 
-impl Plan<'_> {
-    /// The plan in words, a line for each change.
-    pub fn changes(&self) -> Vec<Change> {
-        Vec::new()
+/// The way back from `new` to `old`, for the same arguments as [`up`]. It is never refused.
+pub(crate) fn down<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Plan<'a> {
+    let converted = hints.iter().filter(|hint| matches!(hint.kind, HintKind::Convert(_))).map(|hint| hint.path.clone());
+    let (mut plan, _) = compare(new, old, &Renames::new(hints).reversed(), &[], Some(converted.collect()));
+    // What the way up dropped comes back empty.
+    let dropped = compare(old, new, &Renames::new(hints), hints, None).0.losses;
+    plan.losses.extend(dropped.into_iter().filter_map(|Change { summary, risk }| match risk {
+        Some(Risk::Loss { what, .. }) => Some(Change {
+            summary: format!("undo: {summary}"),
+            risk: Some(Risk::NotRestored(format!("{what}, which the way up dropped"))),
+        }),
+        _ => None,
+    }));
+    plan
+}
+
+fn compare<'a>(
+    old: &'a Schema,
+    new: &'a Schema,
+    renames: &Renames,
+    hints: &[Hint],
+    undoing: Option<HashSet<ModelPath>>,
+) -> (Plan<'a>, Vec<Refusal>) {
+    let (old_places, new_places) = (Places::new(old), Places::new(new));
+    let pairing = Pairing::new(old, new, &old_places, renames);
+    let outcome = plan_values(Inputs {
+        old,
+        new,
+        old_places: &old_places,
+        new_places: &new_places,
+        renames,
+        pairing: &pairing,
+        hints,
+        undoing,
+    });
+    let mut successors = vec![None; old.tables.len()];
+    for (table, predecessor) in pairing.predecessors.iter().enumerate() {
+        predecessor.iter().for_each(|&old| successors[old] = Some(table));
     }
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct Change {
-    /// Such as `add column users.email`.
-    pub summary: String,
-    pub risk: Option<Risk>,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) enum Risk {
-    /// Stored values go nowhere. Upwards it needs `--allow-data-loss`; downwards it is listed at the top of the file.
-    Loss {
-        /// Such as `the values of notes.body`.
-        what: String,
-        /// Where this looks like a rename: the `was:` line to write, and where.
-        suggestion: Option<String>,
-    },
-    /// Existing rows can fail the migration, and why.
-    MayFail(String),
-    /// Existing rows get a value that nobody chose. Warn on the way up.
-    Invents(String),
-    /// On the way down only: values that the way up dropped or converted do not come back. Listed at the top of the file.
-    NotRestored(String),
+    let losses::Losses { changes, drained } = losses::find(old, new, &successors, &pairing, renames, &outcome);
+    let mut plan = Plan {
+        old,
+        new,
+        tables: outcome.tables,
+        successors,
+        preparations: outcome.preparations,
+        drained,
+        losses: changes,
+    };
+    seeds::compare(&mut plan);
+    (plan, outcome.refusals)
 }

@@ -1,0 +1,203 @@
+//! Finds each new table's predecessor and each new column's source.
+//!
+//! The model path decides. What is left over is paired only if its name in the database is the same, which guesses
+//! nothing: those values stay where they are.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Place, Places, Renames};
+use crate::schema::{ForeignKey, ModelPath, Role, Schema, Table};
+
+pub(crate) struct Pairing<'a> {
+    /// For each new table, the old one.
+    pub predecessors: Vec<Option<usize>>,
+    /// For each column of each new table, where its values were.
+    pub sources: Vec<Vec<Option<Place<'a>>>>,
+}
+
+/// The foreign key by which a split or owned table finds its entity.
+pub(crate) fn owner_key(table: &Table) -> Option<&ForeignKey> {
+    let dependent = matches!(table.role, Role::Split | Role::Owned { .. } | Role::OwnedList);
+    table.foreign_keys.iter().find(|foreign_key| dependent && foreign_key.origin.last() == "#owner")
+}
+
+/// An owned value stays in its table when it becomes optional or required.
+fn kind(role: Role) -> Role {
+    if let Role::Owned { .. } = role { Role::Owned { optional: false } } else { role }
+}
+
+struct Matcher<'m, 'a> {
+    old: &'a Schema,
+    new: &'a Schema,
+    places: &'m Places<'a>,
+    renames: &'m Renames,
+    predecessors: Vec<Option<usize>>,
+    taken: HashSet<usize>,
+}
+
+impl<'a> Pairing<'a> {
+    pub fn new(old: &'a Schema, new: &'a Schema, places: &Places<'a>, renames: &Renames) -> Self {
+        let predecessors = vec![None; new.tables.len()];
+        let mut matcher = Matcher { old, new, places, renames, predecessors, taken: HashSet::new() };
+        matcher.pair_tables_by_origin();
+        let mut sources: Vec<_> = (0..new.tables.len()).map(|table| matcher.sources_by_path(table)).collect();
+        matcher.pair_splits(&sources);
+        let read = read_columns(new, &sources, places, renames);
+        matcher.pair_tables_by_name(&read);
+        for (table, sources) in sources.iter_mut().enumerate() {
+            matcher.pair_remaining_columns(table, sources, &read);
+        }
+        Self { predecessors: matcher.predecessors, sources }
+    }
+}
+
+/// The old columns that some new column or JSON member takes its values from, each with one such reader's table.
+fn read_columns(
+    new: &Schema,
+    sources: &[Vec<Option<Place<'_>>>],
+    places: &Places<'_>,
+    renames: &Renames,
+) -> HashMap<(usize, usize), usize> {
+    let mut read = HashMap::new();
+    for (table, sources) in sources.iter().enumerate() {
+        for (column, source) in sources.iter().enumerate() {
+            let members = Place::of_column(new, table, column).children().into_iter().flat_map(Place::with_descendants);
+            let of_members = members.filter_map(|member| places.find(&renames.old_path(&member.path())?.0));
+            for place in source.iter().cloned().chain(of_members) {
+                read.insert((place.table_index, place.column_index), table);
+            }
+        }
+    }
+    read
+}
+
+impl<'a> Matcher<'_, 'a> {
+    fn pair(&mut self, new: usize, old: usize) {
+        if self.predecessors[new].is_none() && self.taken.insert(old) {
+            self.predecessors[new] = Some(old);
+        }
+    }
+
+    fn pair_tables_by_origin(&mut self) {
+        let by_origin: HashMap<(Role, &ModelPath), usize> = self
+            .old
+            .tables
+            .iter()
+            .enumerate()
+            .map(|(index, table)| ((kind(table.role), &table.origin), index))
+            .collect();
+        for (index, table) in self.new.tables.iter().enumerate().filter(|(_, table)| table.role != Role::Split) {
+            let origin = self.renames.old_path(&table.origin);
+            if let Some(&old) = origin.and_then(|origin| by_origin.get(&(kind(table.role), &*origin)).copied()).as_ref()
+            {
+                self.pair(index, old);
+            }
+        }
+        // A many-to-many that is now declared on its other side is found through its columns' mirrored origins.
+        for (index, table) in self.new.tables.iter().enumerate().filter(|(_, table)| table.role == Role::Join) {
+            let origins = table.columns.iter().flat_map(|column| &column.origins);
+            if let Some(place) =
+                origins.filter_map(|origin| self.find(origin)).find(|place| place.table.role == Role::Join)
+            {
+                self.pair(index, place.table_index);
+            }
+        }
+    }
+
+    fn find(&self, path: &ModelPath) -> Option<Place<'a>> {
+        self.places.find(&self.renames.old_path(path)?.0)
+    }
+
+    fn sources_by_path(&self, index: usize) -> Vec<Option<Place<'a>>> {
+        let table = &self.new.tables[index];
+        let copied_key = owner_key(table).map_or(&[][..], |key| &key.columns);
+        let source = |column: &crate::schema::Column| {
+            let mut found = column.origins.iter().map(|origin| self.find(origin));
+            let first = found.next()?;
+            let at_home = |place: &Place<'_>| Some(place.table_index) == self.predecessors[index];
+            first.clone().filter(at_home).or_else(|| found.flatten().find(at_home)).or(first)
+        };
+        table
+            .columns
+            .iter()
+            .map(|column| if copied_key.contains(&column.name) { None } else { source(column) })
+            .collect()
+    }
+
+    /// A split has no identity of its own, and its values move in any case. The pairing only saves work.
+    fn pair_splits(&mut self, sources: &[Vec<Option<Place<'a>>>]) {
+        let splits = || self.new.tables.iter().enumerate().filter(|(_, table)| table.role == Role::Split);
+        let mut pairs = Vec::new();
+        for (index, table) in splits() {
+            let same_entity = |old: &usize| {
+                let old = &self.old.tables[*old];
+                old.role == Role::Split && self.renames.old_path(&table.origin).as_deref() == Some(&old.origin)
+            };
+            pairs.extend(self.old.table_index(&table.name).filter(same_entity).map(|old| (index, old)));
+        }
+        for (index, _) in splits() {
+            let from_splits = sources[index].iter().flatten().filter(|place| place.table.role == Role::Split);
+            pairs.extend(from_splits.map(|place| (index, place.table_index)));
+        }
+        pairs.into_iter().for_each(|(new, old)| self.pair(new, old));
+    }
+
+    fn pair_tables_by_name(&mut self, read: &HashMap<(usize, usize), usize>) {
+        let (mains, dependents): (Vec<_>, Vec<_>) =
+            self.new.tables.iter().enumerate().partition(|(_, table)| owner_key(table).is_none());
+        for (index, table) in mains.into_iter().chain(dependents) {
+            let Some(old_index) = self.old.table_index(&table.name) else { continue };
+            let old = &self.old.tables[old_index];
+            let goes_elsewhere =
+                (0..old.columns.len()).any(|column| read.get(&(old_index, column)).is_some_and(|&to| to != index));
+            let comes_from_elsewhere = self.renames.old_path(&table.origin).is_some_and(|origin| {
+                let held = self.places.columns_under(&origin);
+                table.role != Role::Split && held.iter().any(|place| place.table_index != old_index)
+            });
+            let same_rows = match (owner_key(old), owner_key(table)) {
+                (Some(old_key), Some(new_key)) => {
+                    let owner = self.new.table_index(&new_key.principal).and_then(|owner| self.predecessors[owner]);
+                    kind(old.role) == kind(table.role) && owner == self.old.table_index(&old_key.principal)
+                }
+                (None, Some(_)) => old.role == Role::Entity && table.role != Role::Split,
+                (_, None) => {
+                    (old.role == Role::Codebook) == (table.role == Role::Codebook) || table.role == Role::Entity
+                }
+            };
+            if same_rows && !goes_elsewhere && !comes_from_elsewhere {
+                self.pair(index, old_index);
+            }
+        }
+    }
+
+    fn pair_remaining_columns(
+        &self,
+        index: usize,
+        sources: &mut [Option<Place<'a>>],
+        read: &HashMap<(usize, usize), usize>,
+    ) {
+        let Some(old_index) = self.predecessors[index].filter(|_| sources.iter().any(Option::is_none)) else { return };
+        let (old, new) = (&self.old.tables[old_index], &self.new.tables[index]);
+        let mut free: Vec<usize> =
+            (0..old.columns.len()).filter(|&column| !read.contains_key(&(old_index, column))).collect();
+        let same_origin = |old: usize, column: usize| {
+            let (old, origin) = (self.old.tables[old_index].columns[old].origin(), new.columns[column].origin());
+            match new.role {
+                Role::Codebook => old.last() == origin.last(),
+                _ => self.renames.old_path(origin).as_deref() == Some(old),
+            }
+        };
+        let same_name = |candidate: usize, column: usize| {
+            // An owned value's JSON is no source for a property that merely has its name.
+            old.columns[candidate].name == new.columns[column].name
+                && old.columns[candidate].json.is_some() == new.columns[column].json.is_some()
+        };
+        for same in [&same_origin as &dyn Fn(usize, usize) -> bool, &same_name] {
+            for (column, source) in sources.iter_mut().enumerate().filter(|(_, source)| source.is_none()) {
+                if let Some(position) = free.iter().position(|&candidate| same(candidate, column)) {
+                    *source = Some(Place::of_column(self.old, old_index, free.remove(position)));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Works out what a plan's expressions make of the old seed rows, so that only real changes become statements.
+
+use std::cell::RefCell;
+use std::cmp::Ordering;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use bigdecimal::{BigDecimal, RoundingMode};
+use serde_json::Value as Json;
+
+use crate::diff::casts::cast_value;
+use crate::schema::{BinaryOp, Expr, Function, JsonShape, Link, Schema, Seed, Table, Type, Value};
+
+type RowsByKey = HashMap<Vec<Value>, Vec<usize>>;
+
+pub(super) struct Evaluator<'a> {
+    schema: &'a Schema,
+    /// By the other table and what is compared in it.
+    indexes: RefCell<HashMap<String, Rc<RowsByKey>>>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Row<'r> {
+    pub table: &'r Table,
+    pub values: &'r [Value],
+    pub element: Option<&'r Json>,
+}
+
+impl<'r> Row<'r> {
+    pub fn of(table: &'r Table, index: usize) -> Self {
+        Self { table, values: &table.seed.rows[index], element: None }
+    }
+
+    pub fn get(&self, column: &str) -> Option<Value> {
+        match self.table.seed.columns.iter().position(|name| name == column) {
+            Some(position) => self.values.get(position).cloned(),
+            None => self.table.column(column).map(Seed::implied),
+        }
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(schema: &'a Schema) -> Self {
+        Self { schema, indexes: RefCell::default() }
+    }
+
+    pub fn holds(&self, condition: &Expr, row: Row<'_>) -> Option<bool> {
+        Some(self.value(condition, row)? == Value::Bool(true))
+    }
+
+    /// `None` where only the database can tell.
+    pub fn value(&self, expr: &Expr, row: Row<'_>) -> Option<Value> {
+        let of = |operand: &Expr| self.value(operand, row);
+        Some(match expr {
+            Expr::Column { name, .. } => row.get(name)?,
+            Expr::Literal(value) => value.clone(),
+            Expr::Convert { value, to, .. } => cast_value(&of(value)?, to.model)?,
+            Expr::Cast { value, to } => match (of(value)?, to) {
+                (Value::Decimal(number), Type::Decimal { scale, .. }) => {
+                    Value::Decimal(number.with_scale_round((*scale).into(), RoundingMode::HalfUp))
+                }
+                (value, _) => cast_value(&value, *to)?,
+            },
+            Expr::IsNull { value, negated } => Value::Bool((of(value)? == Value::Null) != *negated),
+            Expr::Not(value) => match of(value)? {
+                Value::Bool(value) => Value::Bool(!value),
+                other => other,
+            },
+            Expr::Binary { op, left, right } => binary(*op, of(left)?, of(right)?)?,
+            Expr::In { value, list, negated } => {
+                let value = of(value)?;
+                let matches = list
+                    .iter()
+                    .map(|item| binary(BinaryOp::Equal, value.clone(), of(item)?))
+                    .collect::<Option<Vec<_>>>()?;
+                if value == Value::Null { value } else { Value::Bool(matches.contains(&Value::Bool(true)) != *negated) }
+            }
+            Expr::Case { subject, branches, otherwise } => {
+                for (when, then) in branches {
+                    let test = subject
+                        .as_ref()
+                        .map_or_else(|| of(when), |subject| binary(BinaryOp::Equal, of(subject)?, of(when)?))?;
+                    if test == Value::Bool(true) {
+                        return of(then);
+                    }
+                }
+                otherwise.as_deref().map_or(Some(Value::Null), of)?
+            }
+            Expr::Call { function: Function::Coalesce, arguments } => {
+                return arguments.iter().map(of).find(|value| *value != Some(Value::Null)).unwrap_or(Some(Value::Null));
+            }
+            Expr::Call { function, arguments } => {
+                match (function, &arguments.iter().map(of).collect::<Option<Vec<_>>>()?[..]) {
+                    (Function::Lower, [Value::Text(text)]) if text.is_ascii() => Value::Text(text.to_lowercase()),
+                    (Function::Upper, [Value::Text(text)]) if text.is_ascii() => Value::Text(text.to_uppercase()),
+                    (Function::Trim, [Value::Text(text)]) => Value::Text(text.trim_matches(' ').to_owned()),
+                    (Function::Abs, [value]) => Value::Decimal(number(value)?.abs()),
+                    _ => return None,
+                }
+            }
+            Expr::Lookup { link, value } => {
+                self.linked(link, row)?.first().map_or(Some(Value::Null), |other| self.value(value, *other))?
+            }
+            Expr::Exists { link, condition: None } => Value::Bool(!self.linked(link, row)?.is_empty()),
+            Expr::Count(link) => Value::Int(self.linked(link, row)?.len().try_into().ok()?),
+            Expr::JsonText { document, member } => {
+                scalar_text(&self.json(document, row)?[member]).map_or(Value::Null, Value::Text)
+            }
+            _ => match self.json_operation(expr, row)? {
+                Json::Null => Value::Null,
+                document => Value::Json(document.to_string()),
+            },
+        })
+    }
+
+    pub fn json(&self, expr: &Expr, row: Row<'_>) -> Option<Json> {
+        encode(&self.value(expr, row)?)
+    }
+
+    fn json_operation(&self, expr: &Expr, row: Row<'_>) -> Option<Json> {
+        Some(match expr {
+            Expr::Element => row.element?.clone(),
+            Expr::JsonChild { document, member } => self.json(document, row)?[member].clone(),
+            Expr::JsonArray(items) => items.iter().map(|item| self.json(item, row)).collect::<Option<_>>()?,
+            Expr::JsonObject { document, remove, set } => {
+                let mut object = document
+                    .as_ref()
+                    .map_or(Some(serde_json::Map::new()), |document| self.json(document, row)?.as_object().cloned())?;
+                object.retain(|name, _| !remove.contains(name));
+                for field in set {
+                    object.insert(field.name.clone(), self.json(&field.value, row)?);
+                }
+                Json::Object(object)
+            }
+            Expr::JsonMap { array, value } => match self.json(array, row)? {
+                Json::Array(elements) => elements
+                    .iter()
+                    .map(|element| self.json(value, Row { element: Some(element), ..row }))
+                    .collect::<Option<_>>()?,
+                other => other,
+            },
+            // Seed rows are sorted by their key, which is what a list is ordered by.
+            Expr::JsonCollect { link, value, .. } => {
+                self.linked(link, row)?.into_iter().map(|other| self.json(value, other)).collect::<Option<_>>()?
+            }
+            _ => return None,
+        })
+    }
+
+    fn linked(&self, link: &Link, row: Row<'_>) -> Option<Vec<Row<'a>>> {
+        let table = self.schema.table(&link.table)?;
+        let theirs: Vec<&Expr> = link.on.iter().map(|(theirs, _)| theirs).collect();
+        let name = format!("{:?}{theirs:?}", link.table);
+        let known = self.indexes.borrow().get(&name).cloned();
+        let index = known.unwrap_or_else(|| {
+            let mut index = RowsByKey::new();
+            for other in 0..table.seed.rows.len() {
+                if let Some(key) = theirs.iter().map(|part| self.value(part, Row::of(table, other))).collect() {
+                    index.entry(key).or_default().push(other);
+                }
+            }
+            self.indexes.borrow_mut().entry(name).or_insert(Rc::new(index)).clone()
+        });
+        let key: Vec<Value> = link.on.iter().map(|(_, ours)| self.value(ours, row)).collect::<Option<_>>()?;
+        Some(index.get(&key).into_iter().flatten().map(|&other| Row::of(table, other)).collect())
+    }
+}
+
+fn number(value: &Value) -> Option<BigDecimal> {
+    matches!(value, Value::Int(_) | Value::Decimal(_) | Value::Float(_)).then(|| value.to_string().parse().ok())?
+}
+
+fn binary(op: BinaryOp, left: Value, right: Value) -> Option<Value> {
+    use BinaryOp::{
+        Add, And, Concat, Divide, Equal, Greater, GreaterOrEqual, Less, LessOrEqual, Multiply, NotEqual, Or, Remainder,
+        Subtract,
+    };
+    let either = |value: Value| left == value || right == value;
+    let order = || match (number(&left), number(&right)) {
+        (Some(left), Some(right)) => Some(left.cmp(&right)),
+        _ => (std::mem::discriminant(&left) == std::mem::discriminant(&right)).then(|| left.cmp(&right)),
+    };
+    let whole = matches!((&left, &right), (Value::Int(_), Value::Int(_)));
+    let computed = |result: BigDecimal| {
+        if whole { cast_value(&Value::Decimal(result), Type::Long) } else { Some(Value::Decimal(result)) }
+    };
+    match op {
+        And | Or if either(Value::Bool(op == Or)) => Some(Value::Bool(op == Or)),
+        _ if either(Value::Default) => None,
+        _ if either(Value::Null) => Some(Value::Null),
+        And | Or => Some(left),
+        Equal | NotEqual => Some(Value::Bool((order()? == Ordering::Equal) == (op == Equal))),
+        Less | GreaterOrEqual => Some(Value::Bool((order()? == Ordering::Less) == (op == Less))),
+        Greater | LessOrEqual => Some(Value::Bool((order()? == Ordering::Greater) == (op == Greater))),
+        Concat => Some(Value::Text(format!("{left}{right}"))),
+        Add => computed(number(&left)? + number(&right)?),
+        Subtract => computed(number(&left)? - number(&right)?),
+        Multiply => computed(number(&left)? * number(&right)?),
+        Divide => computed(number(&left)? / number(&right).filter(|divisor| *divisor != 0)?),
+        Remainder => None,
+    }
+}
+
+fn encode(value: &Value) -> Option<Json> {
+    Some(match value {
+        Value::Default => return None,
+        Value::Null => Json::Null,
+        Value::Bool(value) => (*value).into(),
+        Value::Int(number) | Value::Duration(number) => (*number).into(),
+        Value::Float(number) => number.0.into(),
+        Value::Json(text) => serde_json::from_str(text).ok()?,
+        other => other.to_string().into(),
+    })
+}
+
+fn scalar_text(member: &Json) -> Option<String> {
+    (!member.is_null()).then(|| member.as_str().map_or_else(|| member.to_string(), str::to_owned))
+}
+
+/// Whether two documents of one shape hold the same values, however they spell them.
+pub(super) fn same_document(a: &Value, b: &Value, shape: &JsonShape) -> bool {
+    encode(a).zip(encode(b)).is_some_and(|(a, b)| same_json(&a, &b, shape))
+}
+
+fn same_json(a: &Json, b: &Json, shape: &JsonShape) -> bool {
+    match (a, b) {
+        (Json::Array(a), Json::Array(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_json(a, b, shape)),
+        (Json::Object(_), Json::Object(_)) => shape.members.iter().all(|member| {
+            let (a, b) = (&a[&member.name], &b[&member.name]);
+            let read = |value: &Json| scalar_text(value).map(|text| Value::parse(&text, member.ty));
+            match &member.nested {
+                Some(nested) => same_json(a, b, nested),
+                None => a == b || (member.ty != Type::Json && read(a) == read(b)),
+            }
+        }),
+        _ => a == b,
+    }
+}

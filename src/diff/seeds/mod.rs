@@ -1,0 +1,247 @@
+//! Compares seed rows by key, after the plan's renames, moves and conversions have been applied to the old ones.
+
+mod evaluate;
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::casts::cast_value;
+use super::plan::{Check, Plan, Preparation, SeedCell, SeedChanges, SeedUpdate};
+use super::{Change, Risk};
+use crate::schema::{BinaryOp, Column, Expr, Role, Table, Value};
+use crate::steps::GuardKind;
+use evaluate::{Evaluator, Row, same_document};
+
+/// The rows that a new table takes from one old table.
+struct Arrival<'p> {
+    from: &'p Table,
+    added: bool,
+    values: Vec<Option<&'p Expr>>,
+    /// For each column, the checks on these rows.
+    checks: Vec<Vec<&'p Check>>,
+}
+
+/// What the comparison of one table finds.
+#[derive(Default)]
+struct Comparison {
+    changes: SeedChanges,
+    matched: Vec<bool>,
+    /// Seed rows of the table that added rows come from, which must not be copied.
+    skipped: Vec<usize>,
+    renumbered: bool,
+    /// By whether the row is added and by column: old rows whose value would fail a check, and their new seed value.
+    overrides: BTreeMap<(bool, usize), Vec<(usize, Value)>>,
+}
+
+pub(super) fn compare(plan: &mut Plan<'_>) {
+    let evaluator = Evaluator::new(plan.old);
+    let mut checks: HashMap<usize, Vec<&Check>> = HashMap::new();
+    for preparation in &plan.preparations {
+        if let Preparation::Check(check @ Check { target: Some((table, _)), elements_of: None, .. }) = preparation {
+            checks.entry(*table).or_default().push(check);
+        }
+    }
+    let arrival = |table: usize, from: usize, added: bool, values| {
+        let mut by_column = vec![Vec::new(); plan.new.tables[table].columns.len()];
+        for check in checks.get(&table).into_iter().flatten().filter(|check| check.table == from) {
+            check.target.into_iter().for_each(|(_, column)| by_column[column].push(*check));
+        }
+        Arrival { from: &plan.old.tables[from], added, values, checks: by_column }
+    };
+
+    let mut comparisons: Vec<Comparison> = plan
+        .new
+        .tables
+        .iter()
+        .map(|table| Comparison { matched: vec![false; table.seed.rows.len()], ..Comparison::default() })
+        .collect();
+    for (table, comparison) in comparisons.iter_mut().enumerate() {
+        let Some(old) = plan.tables[table].old.filter(|&old| !plan.old.tables[old].seed.rows.is_empty()) else {
+            continue;
+        };
+        if plan.leaves_alone(table) {
+            comparison.matched.fill(true);
+            continue;
+        }
+        let arrival =
+            arrival(table, old, false, plan.tables[table].columns.iter().map(|column| column.value.as_ref()).collect());
+        for row in 0..arrival.from.seed.rows.len() {
+            if !comparison.follow(&plan.new.tables[table], &arrival, row, &evaluator) {
+                comparison.changes.deletes.push(row);
+            }
+        }
+    }
+    for (table, new) in plan.new.tables.iter().enumerate() {
+        let Some(added) = &plan.tables[table].added_rows else { continue };
+        let arrival = arrival(table, added.from, true, added.values.iter().map(Option::as_ref).collect());
+        let deleted = plan.successors[added.from]
+            .map(|successor| comparisons[successor].changes.deletes.clone())
+            .unwrap_or_default();
+        let comparison = &mut comparisons[table];
+        for index in (0..arrival.from.seed.rows.len()).filter(|index| deleted.binary_search(index).is_err()) {
+            let row = Row::of(arrival.from, index);
+            let passes = added.filter.as_ref().is_none_or(|filter| evaluator.holds(filter, row) != Some(false));
+            let empty = |array: serde_json::Value| array.as_array().is_none_or(Vec::is_empty);
+            let has_rows =
+                added.elements_of.as_ref().is_none_or(|array| !evaluator.json(array, row).is_some_and(empty));
+            if passes && has_rows && !comparison.follow(new, &arrival, index, &evaluator) {
+                comparison.skipped.push(index);
+                comparison.renumbered |= new.role == Role::OwnedList && !new.seed.rows.is_empty();
+            }
+        }
+    }
+    for (table, comparison) in comparisons.into_iter().enumerate() {
+        comparison.apply(plan, table);
+    }
+}
+
+impl Comparison {
+    /// Finds the new seed row that an old one becomes, and notes what differs. False if there is none.
+    fn follow(&mut self, new: &Table, arrival: &Arrival<'_>, old_row: usize, evaluator: &Evaluator<'_>) -> bool {
+        let row = Row::of(arrival.from, old_row);
+        let fails = |column: usize| arrival.checks[column].iter().any(|check| trips(check, row, evaluator));
+        let predicted = |column: usize| {
+            let value = evaluator.value(arrival.values[column]?, row).filter(|_| !fails(column))?;
+            let ty = new.columns[column].ty.model;
+            if matches!(arrival.values[column], Some(Expr::Column { .. })) {
+                Some(value)
+            } else {
+                cast_value(&value, ty)
+            }
+        };
+        let key: Option<Vec<Value>> = new.key_columns().iter().map(|name| predicted(new.column_index(name)?)).collect();
+        let found = key.and_then(|key| new.seed.rows.binary_search_by(|other| other[..key.len()].cmp(&key)).ok());
+        let Some(index) = found.filter(|&index| !self.matched[index]) else { return false };
+        self.matched[index] = true;
+
+        let mut cells = Vec::new();
+        for (position, column) in new.columns.iter().enumerate() {
+            let Some(expr) = arrival.values[position]
+                .filter(|_| !column.is_row_version() && !new.key_columns().contains(&column.name))
+            else {
+                continue;
+            };
+            let (was, value) = (predicted(position), Row::of(new, index).get(&column.name).unwrap_or(Value::Null));
+            let had_value = expr.any(&|part| matches!(part, Expr::Column { .. }));
+            let same = match (&was, &column.json) {
+                (Some(was), Some(shape)) => same_document(was, &value, shape),
+                _ if value == Value::Default && !had_value => true,
+                (was, _) => was.as_ref().map_or(value == Value::Default && !fails(position), |was| *was == value),
+            };
+            if fails(position) {
+                self.overrides.entry((arrival.added, position)).or_default().push((old_row, value.clone()));
+            }
+            if !same {
+                cells.push(SeedCell { column: position, was, value });
+            }
+        }
+        if !cells.is_empty() {
+            self.changes.updates.push(SeedUpdate { row: index, added: arrival.added, old_row, cells });
+        }
+        true
+    }
+
+    fn apply(mut self, plan: &mut Plan<'_>, table: usize) {
+        let (old, new) = (plan.old, &plan.new.tables[table]);
+        self.changes.inserts = (0..self.matched.len()).filter(|&row| !self.matched[row]).collect();
+        self.changes.updates.sort_by_key(|update| update.row);
+        let table_plan = &mut plan.tables[table];
+        table_plan.seed = self.changes;
+        if let Some(added) = &mut table_plan.added_rows {
+            let others = has_key(&old.tables[added.from], &self.skipped).map(|skipped| Expr::Not(Box::new(skipped)));
+            added.filter = Expr::join(BinaryOp::And, added.filter.take().into_iter().chain(others));
+        }
+        // A seed row that gets a new value must not fail the migration with its old one.
+        for ((added, column), rows) in self.overrides {
+            let (from, value) = match (&mut table_plan.added_rows, table_plan.old) {
+                (Some(rows), _) if added => (rows.from, &mut rows.values[column]),
+                (_, Some(old)) => (old, &mut table_plan.columns[column].value),
+                _ => continue,
+            };
+            *value = value.take().map(|value| with_seed_values(value, &old.tables[from], &new.columns[column], &rows));
+            let overridden = has_key(&old.tables[from], &rows.iter().map(|(row, _)| *row).collect::<Vec<_>>());
+            for preparation in &mut plan.preparations {
+                if let Preparation::Check(check) = preparation
+                    && check.target == Some((table, column))
+                    && check.table == from
+                {
+                    let others = overridden.clone().map(|overridden| Expr::Not(Box::new(overridden)));
+                    check.filter = Expr::join(BinaryOp::And, check.filter.take().into_iter().chain(others));
+                }
+            }
+        }
+        if self.renumbered {
+            let what = format!(
+                "any edits to the seeded lists that move to {}, which are written anew from the seed",
+                new.name
+            );
+            plan.losses.push(Change {
+                summary: format!("reseed {}", new.name),
+                risk: Some(Risk::Loss { what, suggestion: None }),
+            });
+        }
+    }
+}
+
+fn trips(check: &Check, row: Row<'_>, evaluator: &Evaluator<'_>) -> bool {
+    let looked_at = check.filter.as_ref().is_none_or(|filter| evaluator.holds(filter, row) == Some(true));
+    looked_at
+        && match &check.kind {
+            GuardKind::Present => true,
+            GuardKind::Unconvertible { value, to, .. } => {
+                evaluator.value(value, row).is_some_and(|value| cast_value(&value, to.model).is_none())
+            }
+        }
+}
+
+/// The condition that a row is one of these seed rows; `None` for none.
+pub(crate) fn has_key(table: &Table, rows: &[usize]) -> Option<Expr> {
+    let key: Vec<Expr> = table.key_columns().iter().filter_map(|name| Some(table.column(name)?.read())).collect();
+    let literal = |row: usize, part: usize| Expr::Literal(table.seed.rows[row][part].clone());
+    if let ([key], [_, _, ..]) = (&key[..], rows) {
+        return Some(Expr::In {
+            value: Box::new(key.clone()),
+            list: rows.iter().map(|&row| literal(row, 0)).collect(),
+            negated: false,
+        });
+    }
+    let is_row = |&row: &usize| {
+        let parts = key
+            .iter()
+            .enumerate()
+            .map(|(part, column)| Expr::binary(BinaryOp::Equal, column.clone(), literal(row, part)));
+        Expr::join(BinaryOp::And, parts)
+    };
+    Expr::join(BinaryOp::Or, rows.iter().filter_map(is_row))
+}
+
+/// `value`, except that these seed rows of `from` get the values given.
+pub(crate) fn with_seed_values(value: Expr, from: &Table, column: &Column, rows: &[(usize, Value)]) -> Expr {
+    const CHAIN: usize = 64;
+    // Halving by an integer key keeps a large seed from costing each row a test for every other.
+    if rows.len() > CHAIN
+        && let ([key], Some((middle, _))) = (from.key_columns(), rows.get(rows.len() / 2))
+        && let Some(key) = from.column(key).filter(|key| key.ty.model.is_integer())
+    {
+        let (low, high): (Vec<_>, Vec<_>) = rows.iter().cloned().partition(|(row, _)| row < middle);
+        if !low.is_empty() {
+            let is_low = Expr::binary(BinaryOp::Less, key.read(), Expr::Literal(from.seed.rows[*middle][0].clone()));
+            let branches = vec![(is_low, with_seed_values(value.clone(), from, column, &low))];
+            return Expr::Case {
+                subject: None,
+                branches,
+                otherwise: Some(Box::new(with_seed_values(value, from, column, &high))),
+            };
+        }
+    }
+    let branch = |(row, seeded): &(usize, Value)| {
+        let seeded = if *seeded == Value::Default { column.default.clone()? } else { Expr::Literal(seeded.clone()) };
+        Some((has_key(from, &[*row])?, seeded))
+    };
+    let branches: Vec<_> = rows.iter().filter_map(branch).collect();
+    if branches.is_empty() { value } else { Expr::Case { subject: None, branches, otherwise: Some(Box::new(value)) } }
+}
+
+/// A seed row's value in any of its table's columns.
+pub(crate) fn seed_value(table: &Table, row: usize, column: &str) -> Value {
+    Row::of(table, row).get(column).unwrap_or(Value::Null)
+}

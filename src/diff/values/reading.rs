@@ -1,0 +1,275 @@
+//! Reads an old place from the row that a new value is made of, which may lie in another table.
+
+use super::Planner;
+use crate::diff::casts::{Cast, classify};
+use crate::diff::identity::{Place, owner_key};
+use crate::schema::{BinaryOp, Column, ColumnType, Expr, Link, ModelPath, Role, Table, Type, Value};
+use crate::steps::GuardKind;
+
+/// The old rows that values are computed over.
+#[derive(Debug, Clone)]
+pub(super) struct Scope {
+    pub table: usize,
+    pub elements: Option<Elements>,
+    /// Holds for every row whose value is used, so checks look at no others.
+    pub filter: Option<Expr>,
+    /// An old table in which these rows are known to have no counterpart.
+    pub absent: Option<usize>,
+}
+
+/// A walk through the elements of a JSON array.
+#[derive(Debug, Clone)]
+pub(super) struct Elements {
+    /// The old path of the innermost array.
+    pub path: ModelPath,
+    /// The outermost array, over the row.
+    pub array: Expr,
+    /// The arrays inside it, each over the element before.
+    pub inner: Vec<Expr>,
+}
+
+impl Scope {
+    pub fn of(table: usize) -> Self {
+        Self { table, elements: None, filter: None, absent: None }
+    }
+
+    pub fn narrowed(&self, condition: Option<Expr>) -> Self {
+        let filter = Expr::join(BinaryOp::And, self.filter.clone().into_iter().chain(condition));
+        Self { filter, ..self.clone() }
+    }
+
+    /// The elements of `list`, which `array` reads from this scope.
+    pub fn within(&self, list: &Place<'_>, array: Expr) -> Self {
+        let path = list.path();
+        let elements = match self.elements.clone() {
+            Some(outer) => Elements { path, inner: [outer.inner, vec![array]].concat(), ..outer },
+            None => Elements { path, array, inner: Vec::new() },
+        };
+        Self { elements: Some(elements), filter: None, ..self.clone() }
+    }
+
+    pub fn is_doubly_nested(&self) -> bool {
+        self.elements.as_ref().is_some_and(|elements| !elements.inner.is_empty())
+    }
+}
+
+impl<'a> Planner<'_, 'a> {
+    /// The scope in which `place` is at hand without a lookup.
+    pub(super) fn home(&self, place: &Place<'a>) -> Scope {
+        match place.list() {
+            Some(list) => self.home(&list).within(&list, document(&list)),
+            None => Scope::of(place.table_index),
+        }
+    }
+
+    /// An old place's value in its own type, over its home. JSON is read with a check, since anything may be in it.
+    pub(super) fn read_at_home(&mut self, place: &Place<'a>) -> Option<(Expr, ColumnType)> {
+        let (Some(parent), Some(member)) = (place.parent(), place.members.last()) else {
+            return Some((read_column(place.table, place.column), place.column.ty.clone()));
+        };
+        let text = Expr::JsonText { document: Box::new(object(&parent)), member: member.name.clone() };
+        let spelled_as = match member.ty {
+            Type::Json => return Some((document(place), Type::Json.into())),
+            Type::String { .. } => return Some((text, Type::TEXT.into())),
+            // Not every engine can turn hex digits back into bytes.
+            Type::Bytes { .. } => return None,
+            Type::Duration => Type::Long,
+            other => other,
+        };
+        let home = self.home(place);
+        let value = self.cast(text, &Type::TEXT.into(), &spelled_as.into(), &home, &place.label())?;
+        let value = self.cast(value, &spelled_as.into(), &member.ty.into(), &home, &place.label())?;
+        Some((value, member.ty.into()))
+    }
+
+    pub(super) fn read(&mut self, place: &Place<'a>, scope: &Scope) -> Option<Expr> {
+        if !self.can_reach(place, scope) {
+            return None;
+        }
+        let (value, _) = self.read_at_home(place)?;
+        self.bring(value, place, scope)
+    }
+
+    /// A member of an array can be read only while walking that array.
+    pub(super) fn can_reach(&self, place: &Place<'a>, scope: &Scope) -> bool {
+        match place.list() {
+            Some(list) => scope.elements.as_ref().is_some_and(|elements| elements.path == list.path()),
+            None => place.table_index == scope.table || self.link(scope.table, place.table_index).is_some(),
+        }
+    }
+
+    /// Takes a value over the home of `place` to `scope`.
+    pub(super) fn bring(&mut self, value: Expr, place: &Place<'a>, scope: &Scope) -> Option<Expr> {
+        if place.list().is_some() { Some(value) } else { self.fetch(value, place.table_index, scope) }
+    }
+
+    /// Takes a value over another old table's row to `scope`.
+    pub(super) fn fetch(&mut self, mut value: Expr, table: usize, scope: &Scope) -> Option<Expr> {
+        if table == scope.table || matches!(value, Expr::Literal(_)) {
+            return Some(value);
+        }
+        if scope.absent == Some(table) {
+            return Some(Expr::NULL);
+        }
+        let link = self.link(scope.table, table)?;
+        // The key is in both tables, and the main row is sure to be there.
+        if let Some(name) = plainly_read(&value).filter(|_| owner_key(&self.old.tables[scope.table]).is_some())
+            && let Some((_, ours)) = link.on.iter().find(|(theirs, _)| plainly_read(theirs) == Some(name))
+        {
+            replace_columns(&mut value, &mut |_| Some(ours.clone()));
+            return Some(value);
+        }
+        self.guard_single_row(scope.table, table, &link);
+        Some(Expr::Lookup { link, value: Box::new(value) })
+    }
+
+    /// The rows of old table `to` that describe the same entity as a row of old table `from`.
+    pub(super) fn link(&self, from: usize, to: usize) -> Option<Link> {
+        let (ours, theirs) = (&self.old.tables[from], &self.old.tables[to]);
+        let pairs = self.shared_key(ours, theirs).or_else(|| {
+            let reversed = self.shared_key(theirs, ours)?;
+            Some(reversed.into_iter().map(|(theirs, ours)| (ours, theirs)).collect())
+        })?;
+        let on = pairs.into_iter().map(|(ours, theirs)| {
+            // Compared in the type that holds both, so that no value fails on the way.
+            let widen = |narrow: &Column, wide: &Column| {
+                let (from, to) = (narrow.ty.clone(), wide.ty.clone());
+                Expr::Convert { value: Box::new(narrow.read()), from, to }
+            };
+            let (a, b) = (ours.ty.model, theirs.ty.model);
+            match (classify(&ours.ty, &theirs.ty), classify(&theirs.ty, &ours.ty)) {
+                _ if a == b || (a.is_integer() && b.is_integer()) || (a.is_string() && b.is_string()) => {
+                    Some((theirs.read(), ours.read()))
+                }
+                (Cast::NeedsConvert, _) => None,
+                (_, Cast::Safe) => Some((widen(theirs, ours), ours.read())),
+                _ => Some((theirs.read(), widen(ours, theirs))),
+            }
+        });
+        Some(Link { table: theirs.name.clone(), on: on.collect::<Option<_>>()? })
+    }
+
+    /// Pairs each column by which `ours` knows its entity with the column of `theirs` that holds the same property,
+    /// or that the new schema puts into the same column.
+    fn shared_key(&self, ours: &'a Table, theirs: &'a Table) -> Option<Vec<(&'a Column, &'a Column)>> {
+        let key = owner_key(ours).map_or(ours.key_columns(), |key| &key.columns);
+        let counterpart = |name: &String| {
+            let column = ours.column(name)?;
+            let with_origin = |origins: &[ModelPath]| {
+                theirs.columns.iter().find(|other| other.origins.iter().any(|origin| origins.contains(origin)))
+            };
+            let other = with_origin(&column.origins).or_else(|| with_origin(&self.merged_with(ours, column)))?;
+            Some((column, other))
+        };
+        key.iter().map(counterpart).collect::<Option<Vec<_>>>().filter(|pairs| !pairs.is_empty())
+    }
+
+    /// The old paths of the keys that share a column with `column` once their entities share a table.
+    fn merged_with(&self, table: &Table, column: &Column) -> Vec<ModelPath> {
+        let main = owner_key(table).map_or(&table.name, |key| &key.principal);
+        let main = self.old.table_index(main);
+        let successors = self.new.tables.iter().zip(&self.pairing.predecessors).filter(|(_, old)| **old == main);
+        let old_origins = |key: &Column| -> Vec<ModelPath> {
+            key.origins.iter().filter_map(|origin| Some(self.renames.old_path(origin)?.into_owned())).collect()
+        };
+        let shared_keys = successors.flat_map(|(table, _)| &table.columns).filter(|key| key.origins.len() > 1);
+        shared_keys.map(old_origins).find(|origins| origins.contains(column.origin())).unwrap_or_default()
+    }
+
+    fn guard_single_row(&mut self, from: usize, to: usize, link: &Link) {
+        let theirs = &self.old.tables[to];
+        let linked = |key: &String| link.on.iter().any(|(column, _)| column.reads(key));
+        let unique = !theirs.key_columns().is_empty() && theirs.key_columns().iter().all(linked);
+        if !unique && self.guarded_links.insert((from, to)) {
+            let several = Expr::binary(BinaryOp::Greater, Expr::Count(link.clone()), Expr::Literal(Value::Int(1)));
+            let problem = format!(
+                "{} has several rows for one row of {}, and only one can move",
+                theirs.name, self.old.tables[from].name
+            );
+            self.check(&Scope::of(from), Some(several), GuardKind::Present, problem);
+            self.risk(crate::diff::Risk::MayFail(format!("fails if {} has several rows for one owner", theirs.name)));
+        }
+    }
+
+    /// An entity that starts sharing a table needs a row there for each of its own.
+    pub(super) fn guard_joining_entities(&mut self, table: usize) {
+        let definition = &self.new.tables[table];
+        let Some(key) = definition.key_columns().first().and_then(|key| definition.column(key)) else { return };
+        let Some(base) = self.base(table).filter(|_| definition.role == Role::Entity) else { return };
+        for origin in key.origins.iter().skip(1) {
+            let Some(old_origin) = self.renames.old_path(origin) else { continue };
+            let Some(&home) = self.old_places.tables_of(&old_origin).first().filter(|&&home| home != base.table) else {
+                continue;
+            };
+            let Some(link) = self.link(home, base.table) else { continue };
+            let entity = ModelPath::new(origin.0.first());
+            let orphan = Expr::Not(Box::new(Expr::Exists { link, condition: None }));
+            let Some(orphan) = self.presence(&entity, &Scope::of(home)).and(orphan) else { continue };
+            let (from, to) = (&self.old.tables[home].name, &definition.name);
+            let problem = format!("{from} has rows without a row in {to} to move into");
+            self.check(&Scope::of(home), Some(orphan), GuardKind::Present, problem);
+            let key_origins =
+                definition.key_columns().iter().filter_map(|key| definition.column(key)).flat_map(|key| &key.origins);
+            let places: Vec<_> =
+                key_origins.filter_map(|origin| self.old_places.find(&self.renames.old_path(origin)?.0)).collect();
+            places.iter().for_each(|place| self.keep(place));
+        }
+    }
+}
+
+/// A column or member as JSON, over its home.
+pub(super) fn document(place: &Place<'_>) -> Expr {
+    match (place.parent(), place.members.last()) {
+        (Some(parent), Some(member)) => {
+            Expr::JsonChild { document: Box::new(object(&parent)), member: member.name.clone() }
+        }
+        _ => place.column.read(),
+    }
+}
+
+/// The object that holds the members of `place`, over their home.
+pub(super) fn object(place: &Place<'_>) -> Expr {
+    if place.shape().is_some_and(|shape| shape.many) { Expr::Element } else { document(place) }
+}
+
+/// A computed column may be gone by the time that it is read, so its formula stands in for it.
+fn read_column(table: &Table, column: &Column) -> Expr {
+    let Some(formula) = column.computed() else { return column.read() };
+    let mut value = formula.clone();
+    replace_columns(&mut value, &mut |name| {
+        Some(read_column(table, table.column(name).filter(|input| input.name != column.name)?))
+    });
+    as_stored(value, column.ty.model)
+}
+
+/// A formula's result as a column of this type would hold it.
+pub(super) fn as_stored(value: Expr, ty: Type) -> Expr {
+    match value.ty() {
+        Some(own) if own != ty && !(own.is_string() && ty.is_string()) => {
+            Expr::Cast { value: Box::new(value), to: if ty.is_string() { Type::TEXT } else { ty } }
+        }
+        _ => value,
+    }
+}
+
+/// The column that `value` reads, if it does nothing but read one and change its type.
+pub(crate) fn plainly_read(value: &Expr) -> Option<&str> {
+    match value {
+        Expr::Column { name, .. } => Some(name),
+        Expr::Convert { value, .. } => plainly_read(value),
+        _ => None,
+    }
+}
+
+/// Replaces the current row's columns, where `replacement` gives something.
+pub(super) fn replace_columns(value: &mut Expr, replacement: &mut impl FnMut(&str) -> Option<Expr>) {
+    if let Expr::Column { name, .. } = value {
+        if let Some(replaced) = replacement(name) {
+            *value = replaced;
+        }
+        return;
+    }
+    for (_, operand) in value.operands_mut().into_iter().filter(|(table, _)| table.is_none()) {
+        replace_columns(operand, replacement);
+    }
+}
