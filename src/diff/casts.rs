@@ -33,6 +33,8 @@ pub(crate) fn classify(from: &ColumnType, to: &ColumnType) -> Cast {
 /// - Text must spell a value of the type, as SQLite would store it; ISO 8601 with `T` or `Z` is read too.
 /// - A date is its midnight, and a `datetime` is UTC. A duration is its microseconds.
 /// - Text and `json` are the same characters, which must be valid JSON.
+///
+/// A member that moves out of JSON is also converted from text to `bytes` or `duration`, as dbx spelled it there.
 fn classify_types(from: Type, to: Type) -> Cast {
     use Type::{Bool, Byte, Bytes, Date, DateTime, DateTimeOffset, Decimal, Double, Duration, Float, Int, Long};
     use Type::{RowVersion, Short, String};

@@ -17,7 +17,7 @@ pub(crate) use casts::{Cast, classify};
 pub(crate) use identity::owner_key;
 use identity::{Pairing, Places, Renames};
 pub(crate) use objects::{Lens, Object};
-pub(crate) use plan::{AddedRows, Plan, Preparation, Scratch, SeedUpdate};
+pub(crate) use plan::{AddedRows, Plan, Preparation, Scratch, SeedCell, SeedUpdate};
 pub(crate) use seeds::{has_key, seed_value, with_seed_values};
 pub(crate) use settle::{Settled, settle};
 pub(crate) use summary::{Change, Risk};

@@ -1,6 +1,7 @@
 //! The model's expression language: text to tree, names to columns, and the tree back to text.
 
 mod bind;
+pub(crate) mod coerce;
 
 pub(crate) use bind::{Binding, bind};
 

@@ -1,9 +1,12 @@
 //! Puts a plan's changes into an order that one engine can run, as typed steps for its dialect to spell.
 
+mod decide;
+mod order;
+mod phases;
 mod step;
 
 use crate::diff::Plan;
-use crate::schema::{Column, ColumnType, Table};
+use crate::schema::{Column, ColumnType, Expr, Table};
 pub(crate) use step::{ColumnChange, Guard, GuardKind, ObjectKind, Rows, Step};
 
 /// What the order of steps depends on. Each dialect answers for its engine.
@@ -28,6 +31,11 @@ pub(crate) trait Engine {
     /// Whether `AddColumn` can add this column as it is to a table with rows. Asked for [`Alteration::Rebuild`] only.
     fn adds_in_place(&self, _column: &Column) -> bool {
         true
+    }
+
+    /// A number that differs for each row of a table, on an engine that cannot add an identity column to one.
+    fn row_number(&self) -> Option<Expr> {
+        None
     }
 
     /// The text of all that `CreateTriggers` would make; empty for nothing. Where it stays the same, so do the triggers.
@@ -65,6 +73,5 @@ pub(crate) enum Alteration {
 
 /// The steps that carry out `plan` on one engine, in order.
 pub(crate) fn schedule<'a>(plan: &'a Plan<'a>, engine: &dyn Engine) -> Vec<Step<'a>> {
-    let _ = (plan, engine);
-    Vec::new()
+    phases::steps(plan, engine, &decide::Decisions::new(plan, engine))
 }

@@ -1,6 +1,5 @@
 //! The SQL that engines have in common. [`Syntax`] holds the points at which they part.
 
-mod coerce;
 mod fragment;
 mod printer;
 pub(crate) mod rows;
@@ -8,10 +7,10 @@ mod script;
 pub(crate) mod tables;
 
 use super::Limits;
+pub(crate) use crate::expression::coerce::{self, stored_as};
 use crate::schema::{Expr, TableName, Type, Value};
 use crate::steps::{Engine, Step};
 use crate::{Error, ErrorKind, Result};
-pub(crate) use coerce::stored_as;
 pub(crate) use fragment::{Level, Sql};
 pub(crate) use printer::Printer;
 pub(crate) use script::{Script, comment, list, raw};

@@ -1,10 +1,11 @@
 //! Carries a value into another type, or another spelling of its enum.
 
-use super::reading::{Scope, as_stored};
+use super::reading::Scope;
 use super::{Carried, Planner};
 use crate::diff::Risk;
 use crate::diff::casts::{Cast, classify};
 use crate::diff::identity::Place;
+use crate::expression::coerce::stored_as;
 use crate::schema::{ColumnType, Enumeration, Expr, Member, Type, Value};
 use crate::steps::GuardKind;
 
@@ -109,25 +110,34 @@ impl<'a> Planner<'_, 'a> {
         label: &str,
     ) -> Option<Expr> {
         match classify(from, to) {
-            Cast::Same => return Some(value),
-            Cast::NeedsConvert => return None,
-            Cast::Checked if scope.is_doubly_nested() => return None,
-            Cast::Checked => {
-                let bounded_by_key = from.model == to.model && from.native == to.native;
-                let target = match to.native.values().next() {
-                    _ if bounded_by_key => "a key".to_owned(),
-                    Some(native) if from.native != to.native => native.clone(),
-                    _ => to.model.to_string(),
-                };
-                let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
-                self.check(scope, None, kind, format!("{label} has values that would not survive as {target}"));
-                if !bounded_by_key {
-                    self.risk(Risk::MayFail(format!(
-                        "fails if a value would not survive as {target}; `convert` says what to do with it"
-                    )));
-                }
-            }
-            Cast::Safe => {}
+            Cast::Same => Some(value),
+            Cast::Safe => Some(Expr::Convert { value: Box::new(value), from: from.clone(), to: to.clone() }),
+            Cast::Checked => self.checked(value, from, to, scope, label),
+            Cast::NeedsConvert => None,
+        }
+    }
+
+    pub(super) fn checked(
+        &mut self,
+        value: Expr,
+        from: &ColumnType,
+        to: &ColumnType,
+        scope: &Scope,
+        label: &str,
+    ) -> Option<Expr> {
+        if scope.is_doubly_nested() {
+            return None;
+        }
+        let bounded_by_key = from.model == to.model && from.native == to.native;
+        let target = match to.native.values().next() {
+            _ if bounded_by_key => "a key".to_owned(),
+            Some(native) if from.native != to.native => native.clone(),
+            _ => to.model.to_string(),
+        };
+        let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
+        self.check(scope, None, kind, format!("{label} has values that would not survive as {target}"));
+        if !bounded_by_key {
+            self.risk(Risk::MayFail(format!("fails if a value would not survive as {target}")));
         }
         Some(Expr::Convert { value: Box::new(value), from: from.clone(), to: to.clone() })
     }
@@ -226,5 +236,5 @@ pub(super) fn among(value: &Expr, list: impl IntoIterator<Item = Value>, negated
 
 /// A default as a value to write.
 pub(super) fn as_default(default: &Expr, field: &Place<'_>) -> Expr {
-    if let Expr::Literal(_) = default { default.clone() } else { as_stored(default.clone(), field.ty().model) }
+    if let Expr::Literal(_) = default { default.clone() } else { stored_as(default.clone(), field.ty().model) }
 }

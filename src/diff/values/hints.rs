@@ -241,7 +241,7 @@ impl<'p, 'a> Planner<'p, 'a> {
             (_, Some(from), _) if field.enumeration().is_some() && from.is_string() == to.model.is_string() => {
                 Ok(value)
             }
-            (_, Some(from), Type::Decimal { precision, scale }) if from.is_number() && from != to.model => {
+            (_, Some(from), Type::Decimal { precision, scale }) if from.is_number() => {
                 if classify(&from.into(), &to.model.into()) == Cast::Checked {
                     let size = Expr::Call { function: Function::Abs, arguments: vec![value.clone()] };
                     let limit = Expr::Literal(Value::Decimal(
@@ -255,7 +255,7 @@ impl<'p, 'a> Planner<'p, 'a> {
                         format!("{label} would get values too large for {}", to.model),
                     );
                 }
-                Ok(Expr::Cast { value: Box::new(value), to: to.model })
+                Ok(expression::coerce::stored_as(value, to.model))
             }
             (_, Some(from), Type::Float | Type::Double) if from.is_number() && from != to.model => {
                 Ok(Expr::Cast { value: Box::new(value), to: to.model })

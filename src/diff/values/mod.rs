@@ -12,6 +12,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use super::identity::{Pairing, Place, Places, Renames, owner_key};
 use super::plan::{AddedRows, Check, ColumnPlan, Preparation, Scratch, TablePlan};
 use super::{Refusal, Risk};
+use crate::expression::coerce::stored_as;
 use crate::schema::{Expr, Function, Hint, HintKind, ModelPath, Schema, Value};
 use crate::steps::GuardKind;
 use reading::Scope;
@@ -197,7 +198,7 @@ impl<'a> Planner<'_, 'a> {
             complete &= value.is_some();
             value
         });
-        complete.then(|| reading::as_stored(value, definition.columns[column].ty.model))
+        complete.then(|| stored_as(value, definition.columns[column].ty.model))
     }
 
     /// Where a new place's values were.

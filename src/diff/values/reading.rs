@@ -3,6 +3,7 @@
 use super::Planner;
 use crate::diff::casts::{Cast, classify};
 use crate::diff::identity::{Place, owner_key};
+use crate::expression::coerce::stored_as;
 use crate::schema::{BinaryOp, Column, ColumnType, Expr, Link, ModelPath, Role, Table, Type, Value};
 use crate::steps::GuardKind;
 
@@ -68,18 +69,12 @@ impl<'a> Planner<'_, 'a> {
             return Some((read_column(place.table, place.column), place.column.ty.clone()));
         };
         let text = Expr::JsonText { document: Box::new(object(&parent)), member: member.name.clone() };
-        let spelled_as = match member.ty {
-            Type::Json => return Some((document(place), Type::Json.into())),
-            Type::String { .. } => return Some((text, Type::TEXT.into())),
-            // Not every engine can turn hex digits back into bytes.
-            Type::Bytes { .. } => return None,
-            Type::Duration => Type::Long,
-            other => other,
-        };
-        let home = self.home(place);
-        let value = self.cast(text, &Type::TEXT.into(), &spelled_as.into(), &home, &place.label())?;
-        let value = self.cast(value, &spelled_as.into(), &member.ty.into(), &home, &place.label())?;
-        Some((value, member.ty.into()))
+        let (home, ty) = (self.home(place), ColumnType::from(member.ty));
+        match member.ty {
+            Type::Json => Some((document(place), ty)),
+            Type::String { .. } => Some((text, Type::TEXT.into())),
+            _ => Some((self.checked(text, &Type::TEXT.into(), &ty, &home, &place.label())?, ty)),
+        }
     }
 
     pub(super) fn read(&mut self, place: &Place<'a>, scope: &Scope) -> Option<Expr> {
@@ -239,17 +234,7 @@ fn read_column(table: &Table, column: &Column) -> Expr {
     replace_columns(&mut value, &mut |name| {
         Some(read_column(table, table.column(name).filter(|input| input.name != column.name)?))
     });
-    as_stored(value, column.ty.model)
-}
-
-/// A formula's result as a column of this type would hold it.
-pub(super) fn as_stored(value: Expr, ty: Type) -> Expr {
-    match value.ty() {
-        Some(own) if own != ty && !(own.is_string() && ty.is_string()) => {
-            Expr::Cast { value: Box::new(value), to: if ty.is_string() { Type::TEXT } else { ty } }
-        }
-        _ => value,
-    }
+    stored_as(value, column.ty.model)
 }
 
 /// The column that `value` reads, if it does nothing but read one and change its type.

@@ -42,7 +42,7 @@ fn cast_if_needed(expr: Expr, ty: Type) -> Expr {
 }
 
 /// Brings dates and times that are compared to one type, so that neither a time zone nor a spelling decides.
-pub(super) fn peers(peers: &[&Expr]) -> Vec<Expr> {
+pub(crate) fn peers(peers: &[&Expr]) -> Vec<Expr> {
     let rank = |peer: &Expr| peer.ty().and_then(moment_rank);
     let widest = peers.iter().filter(|peer| rank(peer).is_some()).max_by_key(|peer| rank(peer)).and_then(|p| p.ty());
     let widen = |peer: &Expr| match widest {

@@ -1,0 +1,78 @@
+//! Which views are dropped and created again. Their SQL is raw, so all that is known is the words in it.
+
+use super::Decisions;
+use crate::diff::Plan;
+use crate::schema::{View, mentions};
+use crate::steps::Engine;
+use crate::steps::order::dependencies_first;
+
+/// The views to drop, readers first, and those to create, readers last.
+pub(super) fn retaken<'a>(
+    plan: &Plan<'a>,
+    decisions: &Decisions<'a>,
+    engine: &dyn Engine,
+) -> (Vec<&'a View>, Vec<&'a View>) {
+    let (provider, capabilities) = (engine.provider(), engine.capabilities());
+    let sorted = |views: &'a [View]| {
+        in_order(views.iter().filter_map(|view| Some((view, view.sql.get(&provider)?.as_str()))).collect())
+    };
+    let (old, new) = (sorted(&plan.old.views), sorted(&plan.new.views));
+    if old.is_empty() {
+        return (Vec::new(), new.into_iter().map(|(view, _)| view).collect());
+    }
+
+    let (mut changed, mut widened) = (Vec::new(), Vec::new());
+    for (index, table) in plan.old.tables.iter().enumerate() {
+        match plan.successors[index].map(|successor| &decisions.alters[successor]) {
+            None => changed.push(table.name.name.as_str()),
+            Some(Some(alter)) if alter.old.name != alter.new.name || alter.reshapes(capabilities.alteration) => {
+                changed.push(&table.name.name)
+            }
+            Some(Some(alter)) if alter.added().next().is_some() => widened.push(table.name.name.as_str()),
+            Some(_) => {}
+        }
+    }
+    let mut down = vec![false; old.len()];
+    let redefined = |view: &View, sql: &str| {
+        !new.iter().any(|(new, new_sql)| {
+            new.name == view.name && *new_sql == sql && (new.comment == view.comment || !capabilities.comments)
+        })
+    };
+    while let Some(index) = (0..old.len()).find(|&index| {
+        let (view, sql) = old[index];
+        let reads = |names: &[&str]| names.iter().any(|name| mentions(sql, name));
+        // An engine may have expanded `*` when the view was created.
+        !down[index] && (redefined(view, sql) || reads(&changed) || (sql.contains('*') && reads(&widened)))
+    }) {
+        down[index] = true;
+        changed.push(&old[index].0.name.name);
+    }
+    let stands = |view: &View| old.iter().zip(&down).any(|((old, _), down)| old.name == view.name && !down);
+    let dropped = old.iter().zip(&down).rev().filter(|(_, down)| **down).map(|((view, _), _)| *view);
+    (dropped.collect(), new.iter().map(|(view, _)| *view).filter(|view| !stands(view)).collect())
+}
+
+fn in_order<'a>(views: Vec<(&'a View, &'a str)>) -> Vec<(&'a View, &'a str)> {
+    let read_by = |reader: usize| {
+        let (view, sql) = views[reader];
+        // A column may be named like the view that reads this one.
+        let reads = |other: &usize| {
+            let (other, other_sql) = views[*other];
+            mentions(sql, &other.name.name) && (selects_from(sql, other) || !selects_from(other_sql, view))
+        };
+        (0..views.len()).filter(|&other| other != reader).filter(reads).collect()
+    };
+    dependencies_first(views.len(), read_by).into_iter().map(|index| views[index]).collect()
+}
+
+/// Whether the view's name follows FROM or JOIN.
+fn selects_from(sql: &str, view: &View) -> bool {
+    let words: Vec<&str> = sql
+        .split(|letter: char| letter.is_whitespace() || "(),;".contains(letter))
+        .filter(|word| !word.is_empty())
+        .collect();
+    words.windows(2).any(|pair| {
+        ["from", "join"].iter().any(|keyword| pair[0].eq_ignore_ascii_case(keyword))
+            && mentions(pair[1], &view.name.name)
+    })
+}
