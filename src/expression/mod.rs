@@ -2,12 +2,11 @@
 
 mod bind;
 pub(crate) mod coerce;
+mod parse;
+pub(crate) mod stored;
+mod syntax;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use bind::{Binding, bind};
-
-use crate::schema::Expr;
-
-/// Reads an expression over property names, which become `Expr::Name`.
-pub(crate) fn parse(text: &str) -> Result<Expr, String> {
-    Err(format!("cannot read `{text}`"))
-}
+pub(crate) use parse::parse;
