@@ -15,6 +15,8 @@ mod diff;
 #[cfg(feature = "cli")]
 mod expression;
 #[cfg(feature = "cli")]
+mod lint;
+#[cfg(feature = "cli")]
 mod schema;
 #[cfg(feature = "cli")]
 mod steps;

@@ -78,6 +78,13 @@ pub(crate) fn of(provider: Provider) -> Result<&'static dyn Dialect> {
     }
 }
 
+pub(crate) fn lint_rules(provider: Provider) -> &'static dyn crate::lint::Rules {
+    match provider {
+        Provider::Sqlite => &sqlite::Sqlite,
+        Provider::Postgres | Provider::SqlServer => &postgres::Postgres,
+    }
+}
+
 /// The SQL that carries out `plan` on one engine.
 pub(crate) fn write(plan: &Plan<'_>, provider: Provider, options: Options) -> Result<String> {
     let dialect = of(provider)?;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::casts::{Cast, classify};
 use super::identity::{Pairing, Place, Renames, known_paths, owner_key};
 use super::values::Outcome;
-use super::{Change, Risk};
+use super::{Change, Lost, Risk};
 use crate::schema::{ModelPath, Role, Schema};
 
 /// Beyond this many, nobody reads suggestions, and each costs a pass over the new properties.
@@ -13,6 +13,7 @@ const MOST_SUGGESTIONS: usize = 50;
 
 pub(super) struct Losses {
     pub changes: Vec<Change>,
+    pub lost: Vec<Lost>,
     pub drained: Vec<usize>,
 }
 
@@ -24,7 +25,7 @@ pub(super) fn find(
     renames: &Renames,
     outcome: &Outcome,
 ) -> Losses {
-    let mut losses = Losses { changes: Vec::new(), drained: Vec::new() };
+    let mut losses = Losses { changes: Vec::new(), lost: Vec::new(), drained: Vec::new() };
     let mut suggester: Option<Suggester<'_>> = None;
     let mut lose = |changes: &mut Vec<Change>, summary: String, what: String, places: &[Place<'_>]| {
         let suggestion = (changes.len() < MOST_SUGGESTIONS && !new.tables.is_empty())
@@ -49,17 +50,21 @@ pub(super) fn find(
             losses.drained.push(index);
         }
         if dropped && !any_kept && !lost.is_empty() {
-            lose(
-                &mut losses.changes,
-                format!("drop table {}", table.name),
-                format!("the rows of {}", table.name),
-                &lost,
-            );
+            let what = format!("the rows of {}", table.name);
+            losses.lost.push(Lost { table: table.name.clone(), column: None, is_member: false, what: what.clone() });
+            lose(&mut losses.changes, format!("drop table {}", table.name), what, &lost);
             continue;
         }
         for place in lost {
             let (kind, label) = (if place.is_column() { "column" } else { "JSON member" }, place.label());
-            lose(&mut losses.changes, format!("drop {kind} {label}"), format!("the values of {label}"), &[place]);
+            let (column, what) = (Some(place.column.name.clone()), format!("the values of {label}"));
+            losses.lost.push(Lost {
+                table: table.name.clone(),
+                column,
+                is_member: !place.is_column(),
+                what: what.clone(),
+            });
+            lose(&mut losses.changes, format!("drop {kind} {label}"), what, &[place]);
         }
     }
     losses

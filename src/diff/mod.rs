@@ -17,7 +17,7 @@ pub(crate) use casts::{Cast, classify};
 pub(crate) use identity::owner_key;
 use identity::{Pairing, Places, Renames};
 pub(crate) use objects::{Lens, Object};
-pub(crate) use plan::{AddedRows, Plan, Preparation, Scratch, SeedCell, SeedUpdate};
+pub(crate) use plan::{AddedRows, Lost, Plan, Preparation, Scratch, SeedCell, SeedUpdate};
 pub(crate) use seeds::{has_key, seed_value, with_seed_values};
 pub(crate) use settle::{Settled, settle};
 pub(crate) use summary::{Change, Risk};
@@ -77,7 +77,7 @@ fn compare<'a>(
     for (table, predecessor) in pairing.predecessors.iter().enumerate() {
         predecessor.iter().for_each(|&old| successors[old] = Some(table));
     }
-    let losses::Losses { changes, drained } = losses::find(old, new, &successors, &pairing, renames, &outcome);
+    let losses::Losses { changes, lost, drained } = losses::find(old, new, &successors, &pairing, renames, &outcome);
     let mut plan = Plan {
         old,
         new,
@@ -85,6 +85,7 @@ fn compare<'a>(
         successors,
         preparations: outcome.preparations,
         drained,
+        lost,
         losses: changes,
     };
     seeds::compare(&mut plan);

@@ -2,7 +2,7 @@
 //!
 //! Since nothing reads a new value, the changes in a plan have no order among themselves.
 
-use crate::schema::{ColumnType, Expr, Schema, Table, Value};
+use crate::schema::{ColumnType, Expr, Schema, Table, TableName, Value};
 use crate::steps::GuardKind;
 
 /// Expressions use the old schema's names.
@@ -17,7 +17,19 @@ pub(crate) struct Plan<'a> {
     pub preparations: Vec<Preparation>,
     /// The old tables that go although values move out of them.
     pub drained: Vec<usize>,
+    /// The values that go nowhere.
+    pub lost: Vec<Lost>,
     pub(super) losses: Vec<super::Change>,
+}
+
+pub(crate) struct Lost {
+    pub table: TableName,
+    /// `None` for the whole table.
+    pub column: Option<String>,
+    /// Only a member of the column's JSON is lost.
+    pub is_member: bool,
+    /// As in `Risk::Loss`.
+    pub what: String,
 }
 
 #[derive(Default)]

@@ -94,12 +94,11 @@ pub(super) fn alterations(table: &TableName, change: &ColumnChange) -> Result<Ve
         let using = using.map(|using| Printer::over(&Postgres, table).value(using)).transpose()?;
         actions.push(format!("TYPE {declared}{}", using.map(|sql| format!(" USING {sql}")).unwrap_or_default()));
     }
-    // USING does not apply to the default, which might not convert by itself.
-    if (!actions.is_empty() && !new.is_identity()) || old.is_row_version() != new.is_row_version() {
-        if default(old)?.is_some() {
-            actions.insert(0, "DROP DEFAULT".to_owned());
-        }
-        actions.extend(default(new)?.map(|default| format!("SET DEFAULT {default}")));
+    // A rowversion's default is the dialect's own, so no step sees to it.
+    match (old.is_row_version(), new.is_row_version()) {
+        (true, false) => actions.insert(0, "DROP DEFAULT".to_owned()),
+        (false, true) => actions.extend(default(new)?.map(|default| format!("SET DEFAULT {default}"))),
+        _ => {}
     }
     if old.nullable != new.nullable {
         actions.push(if new.nullable { "DROP NOT NULL" } else { "SET NOT NULL" }.to_owned());

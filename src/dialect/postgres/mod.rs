@@ -7,6 +7,8 @@ mod expressions;
 mod guards;
 mod identity;
 mod json;
+mod lint;
+mod online;
 mod steps;
 mod triggers;
 mod types;
@@ -16,6 +18,9 @@ use super::{Dialect, Limits, NameLimit, Options};
 use crate::schema::{Column, ColumnType, Expr, Schema, Table, Type, Value};
 use crate::steps::{Alteration, Capabilities, Engine, Step};
 use crate::{Provider, Result};
+
+/// Every database has it, and creating it even conditionally takes a privilege.
+const DEFAULT_SCHEMA: &str = "public";
 
 pub(super) struct Postgres;
 
@@ -73,8 +78,9 @@ impl Syntax for Postgres {
 }
 
 impl Dialect for Postgres {
-    fn render(&self, steps: &[Step<'_>], target: &Schema, _options: Options) -> Result<String> {
-        steps::render(steps, target)
+    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
+        let online = if options.online { online::render(steps, target)? } else { None };
+        online.map_or_else(|| steps::render(steps, target), Ok)
     }
 
     fn default_sql(&self, column: &Column) -> Result<Option<String>> {

@@ -3,14 +3,11 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::blocks::{block, dollar_quoted};
-use super::{Postgres, columns, guards, identity, triggers, types};
+use super::{DEFAULT_SCHEMA, Postgres, columns, guards, identity, triggers, types};
 use crate::Result;
 use crate::dialect::sql::{Script, Syntax, rows, tables, unexpected};
 use crate::schema::{Expr, Index, Schema, Table, TableName};
 use crate::steps::{ColumnChange, ObjectKind, Step};
-
-/// Every database has it, and creating it even conditionally takes a privilege.
-const DEFAULT_SCHEMA: &str = "public";
 
 pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<String> {
     let mut writer = Writer::new(target);

@@ -35,6 +35,11 @@ impl Script {
         self.push(Last::Comment, &format!("-- dbx:{directive}"));
     }
 
+    /// Sets what follows off from a comment.
+    pub fn gap(&mut self) {
+        self.last = Last::Block;
+    }
+
     /// The file's text; empty if it holds nothing but comments.
     pub fn finish(self) -> String {
         if self.text.lines().all(|line| line.is_empty() || line.starts_with("--")) { String::new() } else { self.text }

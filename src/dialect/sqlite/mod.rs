@@ -6,6 +6,7 @@ mod convert;
 mod expressions;
 mod guards;
 mod json;
+mod lint;
 mod moments;
 mod numbers;
 mod steps;
@@ -49,6 +50,10 @@ impl Engine for Sqlite {
 
     fn adds_in_place(&self, column: &Column) -> bool {
         columns::adds_in_place(column)
+    }
+
+    fn row_number(&self) -> Option<Expr> {
+        Some(Expr::Raw([(Provider::Sqlite, "_rowid_".to_owned())].into()))
     }
 
     fn trigger_definition(&self, table: &Table) -> String {

@@ -1,0 +1,292 @@
+//! `--online`: the same steps, arranged so that no lock that blocks writes is held or awaited for long.
+//!
+//! One short transaction changes the catalog. Whatever reads a whole table follows in parts of its own.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::steps::{Writer, create_index, index_name};
+use super::{Postgres, guards};
+use crate::Result;
+use crate::dialect::sql::{Syntax, quote_all, tables};
+use crate::schema::{Check, Expr, ForeignKey, Key, Schema, TableName};
+use crate::steps::{ColumnChange, Guard, GuardKind, ObjectKind, Step};
+
+/// Writers queue behind a statement that waits for its lock, so it gives up this soon and is tried again.
+const LOCK_TIMEOUT: &str = "30ms";
+
+/// `None` if the steps touch no table that has rows.
+pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<Option<String>> {
+    let mut later = Later::new(steps);
+    let mut now = Vec::new();
+    for step in steps {
+        later.sort(step, &mut now)?;
+    }
+    let in_use = tables_in_use(&now);
+    if in_use.is_empty() && later.is_empty() {
+        return Ok(None);
+    }
+    let mut writer = Writer::new(target);
+    writer.script.directive("no-transaction");
+    writer.script.note("Each part commits by itself. After a failure, the next run goes on with the part that failed.");
+    writer.script.gap();
+    if !now.is_empty() {
+        writer.script.directive("part");
+        let renames = steps.iter().any(|step| matches!(step, Step::RenameTable { .. } | Step::RenameColumn { .. }));
+        now.retain(|now| !matches!(now, Now::Step(Step::Guard(guard)) if later.validates(guard)));
+        for step in steps.iter().filter(|_| !renames) {
+            // Before any lock. It only fails early and clearly; the check that is validated later is what holds.
+            if let Step::Guard(guard) = step
+                && later.validates(guard)
+            {
+                guards::rows(guard, || None)?.into_iter().for_each(|sql| writer.script.statement(sql));
+            }
+        }
+        hurry(&mut writer, in_use);
+        for action in &now {
+            match action {
+                Now::Step(step) => writer.step(step)?,
+                Now::AddUnchecked(table, constraint) => writer.alter(table, &format!("ADD {constraint} NOT VALID")),
+            }
+        }
+    }
+    later.write(&mut writer);
+    Ok(Some(writer.script.finish()))
+}
+
+/// What the first transaction does.
+enum Now<'a> {
+    Step(Step<'a>),
+    AddUnchecked(TableName, String),
+}
+
+/// What follows it, in this order.
+#[derive(Default)]
+struct Later<'a> {
+    /// Each index's qualified name, and the statement that builds it.
+    builds: Vec<(String, String)>,
+    keys: Vec<(TableName, &'a Key)>,
+    /// Those that refer to one of `keys`.
+    foreign_keys: Vec<(TableName, &'a ForeignKey)>,
+    validations: Vec<(TableName, String)>,
+    required: Vec<(TableName, String)>,
+    drops: Vec<String>,
+    new_tables: HashSet<TableName>,
+    /// The columns of every unique index that is built later.
+    late_unique: HashSet<(TableName, BTreeSet<String>)>,
+    /// The tables that get a primary key or an identity, which need their NOT NULL at once.
+    rekeyed: HashSet<TableName>,
+    /// The names that new tables, views, keys and indexes take.
+    wanted: HashSet<String>,
+    /// Whether an old index can serve until its successor is built, since nothing changes the rows or names under it.
+    keeps_indexes: bool,
+}
+
+impl<'a> Later<'a> {
+    fn new(steps: &[Step<'a>]) -> Self {
+        let mut later = Self { keeps_indexes: true, ..Self::default() };
+        for step in steps {
+            match step {
+                Step::CreateTable { table, .. } => {
+                    later.new_tables.insert(table.name.clone());
+                    let keys = table.primary_key.iter().chain(&table.alternate_keys).map(|key| key.name.clone());
+                    later.wanted.extend(keys.chain([table.name.name.clone()]));
+                }
+                Step::CreateView(view) => later.wanted.extend([view.name.name.clone()]),
+                Step::CreateIndex { table, index } => {
+                    later.wanted.insert(index.name.clone());
+                    if index.unique && !later.new_tables.contains(&table.name) {
+                        later
+                            .late_unique
+                            .insert((table.name.clone(), index.columns.iter().map(|c| c.name.clone()).collect()));
+                    }
+                }
+                Step::AddAlternateKey { table, key } => {
+                    later.wanted.insert(key.name.clone());
+                    later.late_unique.insert((table.clone(), key.columns.iter().cloned().collect()));
+                }
+                Step::AddPrimaryKey { table, key } => {
+                    later.wanted.insert(key.name.clone());
+                    later.rekeyed.insert(table.clone());
+                }
+                Step::SetIdentity { table, .. } => later.rekeyed.extend([table.name.clone()]),
+                Step::RenameTable { .. }
+                | Step::RenameObject { .. }
+                | Step::AlterColumns { .. }
+                | Step::DropColumn { .. } => {
+                    later.keeps_indexes = false;
+                }
+                Step::Update { .. } | Step::CopyRows { .. } | Step::InsertRows { .. } | Step::UpdateRow { .. } => {
+                    later.keeps_indexes = false;
+                }
+                _ => {}
+            }
+        }
+        later
+    }
+
+    fn is_empty(&self) -> bool {
+        self.builds.is_empty() && self.validations.is_empty() && self.drops.is_empty()
+    }
+
+    fn awaits_key(&self, key: &ForeignKey) -> bool {
+        self.late_unique.contains(&(key.principal.clone(), key.principal_columns.iter().cloned().collect()))
+    }
+
+    /// Whether all that the guard looks for is a NULL in a column that is validated later.
+    fn validates(&self, guard: &Guard) -> bool {
+        let is_required =
+            |name: &String| self.required.iter().any(|(table, column)| *table == guard.rows.table && column == name);
+        matches!(guard.kind, GuardKind::Present)
+            && matches!(&guard.rows.filter, Some(Expr::IsNull { value, negated: false })
+                if matches!(&**value, Expr::Column { name, .. } if is_required(name)))
+    }
+
+    fn sort(&mut self, step: &Step<'a>, now: &mut Vec<Now<'a>>) -> Result<()> {
+        match step {
+            Step::CreateTable { table, foreign_keys } => {
+                let (late, foreign_keys): (Vec<_>, Vec<_>) = foreign_keys.iter().partition(|key| self.awaits_key(key));
+                late.into_iter().for_each(|key| self.add_foreign_key(&table.name, key, now));
+                now.push(Now::Step(Step::CreateTable { table: table.clone(), foreign_keys }));
+            }
+            Step::CreateIndex { table, index } if !self.new_tables.contains(&table.name) => {
+                self.builds.push((index_name(&table.name, &index.name), create_index(table, index, "CONCURRENTLY ")?));
+            }
+            Step::AddAlternateKey { table, key } => {
+                let (name, columns) = (Postgres.quote(&key.name), quote_all(&Postgres, &key.columns));
+                let build =
+                    format!("CREATE UNIQUE INDEX CONCURRENTLY {name} ON {} ({columns})", Postgres.quote_table(table));
+                self.builds.push((index_name(table, &key.name), build));
+                self.keys.push((table.clone(), key));
+            }
+            Step::AddForeignKey { table, foreign_key } => self.add_foreign_key(table, foreign_key, now),
+            Step::AddCheck { table, check } => self.add_check(table, check, now)?,
+            Step::AlterColumns { table, changes } if !self.rekeyed.contains(table) => {
+                let mut changes = changes.clone();
+                let mut checks = Vec::new();
+                for ColumnChange { new, .. } in
+                    changes.iter_mut().filter(|change| change.old.nullable && !change.new.nullable)
+                {
+                    new.nullable = true;
+                    self.required.push((table.clone(), new.name.clone()));
+                    checks.push(Check { name: null_check(&new.name), condition: new.read().not_null_test() });
+                }
+                now.push(Now::Step(Step::AlterColumns { table: table.clone(), changes }));
+                checks.iter().try_for_each(|check| self.add_check(table, check, now))?;
+            }
+            Step::DropObject { table, kind: kind @ ObjectKind::Index, name } if self.keeps_indexes => {
+                let to = if self.wanted.contains(name) { format!("dbx_old_{name}") } else { name.clone() };
+                self.drops.push(index_name(table, &to));
+                let aside = Step::RenameObject { table: table.clone(), kind: *kind, from: name.clone(), to };
+                now.extend(self.wanted.contains(name).then_some(Now::Step(aside)));
+            }
+            _ => now.push(Now::Step(step.clone())),
+        }
+        Ok(())
+    }
+
+    fn add_foreign_key(&mut self, table: &TableName, key: &'a ForeignKey, now: &mut Vec<Now<'a>>) {
+        if self.awaits_key(key) {
+            self.foreign_keys.push((table.clone(), key));
+        } else if self.new_tables.contains(table) {
+            return now.push(Now::Step(Step::AddForeignKey { table: table.clone(), foreign_key: key }));
+        } else {
+            now.push(Now::AddUnchecked(table.clone(), tables::foreign_key(&Postgres, key)));
+        }
+        self.validations.push((table.clone(), key.name.clone()));
+    }
+
+    fn add_check(&mut self, table: &TableName, check: &Check, now: &mut Vec<Now<'a>>) -> Result<()> {
+        if let Some(constraint) = tables::check(&Postgres, check)? {
+            now.push(Now::AddUnchecked(table.clone(), constraint));
+            self.validations.push((table.clone(), check.name.clone()));
+        }
+        Ok(())
+    }
+
+    fn write(&self, writer: &mut Writer<'_>) {
+        let drop_index = |name: &String| format!("DROP INDEX CONCURRENTLY IF EXISTS {name}");
+        for (name, build) in &self.builds {
+            writer.script.directive("part no-transaction");
+            writer.script.note("A build that was cut off leaves an invalid index behind.");
+            writer.script.statement(drop_index(name));
+            writer.script.statement(build);
+        }
+        if !self.keys.is_empty() || !self.foreign_keys.is_empty() {
+            writer.script.directive("part");
+            let tables =
+                self.keys.iter().map(|(table, _)| table).chain(self.foreign_keys.iter().map(|(table, _)| table));
+            hurry(writer, tables.cloned().collect());
+            for (table, key) in &self.keys {
+                writer.alter(table, &format!("ADD CONSTRAINT {0} UNIQUE USING INDEX {0}", Postgres.quote(&key.name)));
+            }
+            for (table, key) in &self.foreign_keys {
+                writer.alter(table, &format!("ADD {} NOT VALID", tables::foreign_key(&Postgres, key)));
+            }
+        }
+        for (table, name) in &self.validations {
+            writer.script.directive("part");
+            writer.alter(table, &format!("VALIDATE CONSTRAINT {}", Postgres.quote(name)));
+        }
+        if !self.required.is_empty() {
+            writer.script.directive("part");
+            hurry(writer, self.required.iter().map(|(table, _)| table.clone()).collect());
+            for (table, column) in &self.required {
+                // In two statements, since the check has to be there to spare the first its scan.
+                writer.alter(table, &format!("ALTER COLUMN {} SET NOT NULL", Postgres.quote(column)));
+                writer.alter(table, &format!("DROP CONSTRAINT {}", Postgres.quote(&null_check(column))));
+            }
+        }
+        for name in &self.drops {
+            writer.script.directive("part no-transaction");
+            writer.script.statement(drop_index(name));
+        }
+    }
+}
+
+fn null_check(column: &str) -> String {
+    format!("dbx_not_null_{column}")
+}
+
+/// Opens a part that takes locks which block writes.
+fn hurry(writer: &mut Writer<'_>, tables: BTreeSet<TableName>) {
+    if !tables.is_empty() {
+        let names: Vec<String> = tables.iter().map(|table| Postgres.quote_table(table)).collect();
+        writer.script.note("This lock blocks no reads or writes. Waiting for it makes autovacuum give way.");
+        writer.script.statement(format!("LOCK TABLE {} IN SHARE UPDATE EXCLUSIVE MODE", names.join(", ")));
+    }
+    writer.script.statement(format!("SET LOCAL lock_timeout = '{LOCK_TIMEOUT}'"));
+}
+
+/// The tables that are there already and that the first transaction locks, by the names that they have before it.
+fn tables_in_use(now: &[Now<'_>]) -> BTreeSet<TableName> {
+    let (mut in_use, mut new_names) = (BTreeSet::new(), HashSet::new());
+    for action in now {
+        let (locked, new_name): (Vec<&TableName>, _) = match action {
+            Now::AddUnchecked(table, _) => (vec![table], None),
+            Now::Step(step) => match step {
+                Step::CreateTable { table, foreign_keys } => (
+                    foreign_keys.iter().map(|key| &key.principal).filter(|&name| *name != table.name).collect(),
+                    Some(&table.name),
+                ),
+                Step::RenameTable { from, to } => (vec![from], Some(to)),
+                Step::AddForeignKey { table, foreign_key } => (vec![table, &foreign_key.principal], None),
+                Step::CreateTriggers(table) | Step::DropTriggers(table) => (vec![&table.name], None),
+                Step::SetIdentity { table, .. } => (vec![&table.name], None),
+                Step::DropTable(table)
+                | Step::AddColumn { table, .. }
+                | Step::DropColumn { table, .. }
+                | Step::RenameColumn { table, .. }
+                | Step::AlterColumns { table, .. }
+                | Step::SetDefault { table, .. }
+                | Step::DropDefault { table, .. }
+                | Step::AddPrimaryKey { table, .. }
+                | Step::DropObject { table, .. }
+                | Step::RenameObject { table, .. } => (vec![table], None),
+                _ => (Vec::new(), None),
+            },
+        };
+        in_use.extend(locked.into_iter().filter(|table| !new_names.contains(table)).cloned());
+        new_names.extend(new_name);
+    }
+    in_use
+}
