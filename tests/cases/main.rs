@@ -1,4 +1,67 @@
+//! Plays `fixtures/cases` on each engine in each mode. `DBX_TEST_CASE=text` picks the cases whose names hold the text.
+
+#[path = "../player/mod.rs"]
+mod player;
 #[path = "../support/mod.rs"]
 mod support;
 
-mod readers;
+mod harness;
+
+use std::{env, fs};
+
+use player::{Case, Mode, Stage, read_cases};
+use support::{Engine, repository};
+
+/// Makes a module of tests for each file, and lists the files.
+macro_rules! case_files {
+    ($($file:ident),*) => {
+        const FILES: &[&str] = &[$(stringify!($file)),*];
+        $(mod $file {
+            case_files!(@engine $file sqlite Sqlite);
+            case_files!(@engine $file postgres Postgres);
+        })*
+    };
+    (@engine $file:ident $module:ident $engine:ident) => {
+        mod $module {
+            case_files!(@test $file $engine update Update);
+            case_files!(@test $file $engine script Script);
+            case_files!(@test $file $engine bundle Bundle);
+        }
+    };
+    (@test $file:ident $engine:ident $test:ident $mode:ident) => {
+        #[test]
+        fn $test() {
+            crate::play_all(&crate::cases_in(stringify!($file)), crate::Engine::$engine, crate::Mode::$mode);
+        }
+    };
+}
+
+case_files!(basics, engine_traps, refactorings, seed_data);
+
+fn cases_in(module: &str) -> Vec<Case> {
+    let path = repository(&format!("fixtures/cases/{}.yaml", module.replace('_', "-")));
+    read_cases(&fs::read_to_string(path).expect("the file of cases exists"))
+}
+
+fn play_all(cases: &[Case], engine: Engine, mode: Mode) {
+    let wanted = env::var("DBX_TEST_CASE").unwrap_or_default();
+    let chosen: Vec<_> = cases.iter().filter(|case| case.name.contains(&wanted) && case.runs(engine, mode)).collect();
+    if chosen.is_empty() {
+        return;
+    }
+    let Some(stage) = Stage::new(engine, mode) else { return };
+    let faults: Vec<_> = chosen
+        .iter()
+        .filter_map(|case| stage.play(case).err().map(|fault| format!("{}, {fault}", case.name)))
+        .collect();
+    assert!(faults.is_empty(), "{} of {} cases failed\n\n{}\n", faults.len(), chosen.len(), faults.join("\n\n"));
+}
+
+#[test]
+fn every_file_is_played() {
+    let entries = fs::read_dir(repository("fixtures/cases")).expect("the folder exists");
+    for path in entries.map(|entry| entry.expect("the folder is read").path()) {
+        let module = path.file_stem().unwrap_or_default().to_string_lossy().replace('-', "_");
+        assert!(FILES.contains(&module.as_str()), "add {module} to `case_files!`");
+    }
+}

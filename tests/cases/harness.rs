@@ -1,6 +1,8 @@
-//! Every comparison of schemas rests on the catalog readers, so they must see each kind of difference.
+//! All cases rest on the catalog readers and the player, so these must see each kind of difference.
 
-use crate::support::databases;
+use crate::player::{Mode, Stage, read_cases};
+use crate::support::{Engine, databases};
+use crate::{FILES, cases_in};
 
 #[test]
 fn each_change_shows_in_the_catalog() {
@@ -46,5 +48,40 @@ fn contents_ignore_the_order_of_rows_and_columns() {
         let rows = vec![vec![Some("1".to_owned()), None], vec![Some("2".to_owned()), Some("x".to_owned())]];
         assert_eq!(db.contents().into_values().collect::<Vec<_>>(), [rows]);
         assert!(db.history().is_empty());
+    }
+}
+
+#[test]
+fn the_player_reports_each_expectation_that_does_not_hold() {
+    let model = |more: &str| format!(r#"model: "entities: {{ Tag: {{ properties: {{ Id: int{more} }} }} }}""#);
+    let wrong_steps = [
+        "{ query: SELECT id FROM tags, rows: [[1]] }".to_owned(),
+        "{ query: SELECT id FROM tags, rows: [[1], [1]] }".to_owned(),
+        "{ query: SELECT id FROM tags ORDER BY id, rows: [[2], [1]] }".to_owned(),
+        "{ query: SELECT NULL, rows: [[.any]] }".to_owned(),
+        "{ query: SELECT '[1]', rows: [[[2]]] }".to_owned(),
+        "{ rejects: INSERT INTO tags VALUES (3) }".to_owned(),
+        "{ rejects: INSERT INTO nowhere VALUES (3) }".to_owned(),
+        "{ goto: 0, fails: . }".to_owned(),
+        format!("{{ {} }}", model("")),
+        format!("{{ unchanged: true, {} }}", model(", N: int")),
+        format!("{{ refused: ., {} }}", model(", N: int")),
+        format!("{{ refused: another message, {} }}", model(", N: nothing")),
+    ];
+    let stage = Stage::new(Engine::Sqlite, Mode::Update).expect("SQLite needs no server");
+    for step in wrong_steps {
+        let yaml = format!(
+            "- name: wrong\n  steps:\n  - {}\n  - sql: INSERT INTO tags VALUES (1), (2)\n  - {step}",
+            model("")
+        );
+        let fault = stage.play(&read_cases(&yaml)[0]).expect_err(&step);
+        assert_eq!(fault.step, Some(2), "{step}: {fault}");
+    }
+}
+
+#[test]
+fn a_written_case_reads_back_the_same() {
+    for case in FILES.iter().flat_map(|file| cases_in(file)) {
+        assert_eq!(read_cases(&case.to_string()), [case]);
     }
 }

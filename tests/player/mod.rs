@@ -1,0 +1,17 @@
+//! Plays cases: lists of model changes, SQL and expected rows. docs/testing.md has the format.
+
+// Each test binary uses its own part of this module.
+#![allow(dead_code, unused_imports)]
+
+mod case;
+mod expected;
+mod mode;
+mod play;
+mod read;
+mod write;
+
+pub use case::{Action, Added, Applies, Case, Change, Step};
+pub use expected::Cell;
+pub use mode::Mode;
+pub use play::{Fault, Stage};
+pub use read::read_cases;

@@ -1,0 +1,217 @@
+//! One case, on one engine, in one mode.
+
+use std::{fmt, fs};
+
+use regress::Regex;
+
+use super::expected::rows_match;
+use super::write::rows_text;
+use super::{Action, Added, Applies, Case, Cell, Change, Mode};
+use crate::support::{Catalog, Database, Engine, Outcome, Project, catalog_difference, run};
+
+#[derive(Debug)]
+pub struct Fault {
+    /// The index of the step; none for the checks that follow the last one.
+    pub step: Option<usize>,
+    pub problem: String,
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.step {
+            Some(step) => write!(f, "step {}: {}", step + 1, self.problem),
+            None => write!(f, "on an empty database: {}", self.problem),
+        }
+    }
+}
+
+/// The databases on which any number of cases are played in turn.
+pub struct Stage {
+    db: Database,
+    /// Where a model is created afresh, to compare with.
+    scratch: Database,
+    mode: Mode,
+}
+
+impl Stage {
+    /// Skips if the engine, or a shell that the mode needs, is missing.
+    pub fn new(engine: Engine, mode: Mode) -> Option<Self> {
+        if mode == Mode::Script && !engine.has_shell() {
+            return None;
+        }
+        Some(Self { db: engine.database()?.stay_connected(), scratch: engine.database()?.stay_connected(), mode })
+    }
+
+    pub fn play(&self, case: &Case) -> Result<(), Fault> {
+        self.db.clear();
+        let mut play = Play {
+            stage: self,
+            project: Project::new(),
+            position: 0,
+            fresh_creates: vec![Catalog::new()],
+            follows_model: !case.has_hand_made_objects(),
+            lowest_reverted: usize::MAX,
+        };
+        for (index, step) in case.steps.iter().enumerate() {
+            if step.only.as_ref().is_none_or(|only| only == self.db.engine().name()) {
+                play.step(&step.action).map_err(|problem| Fault { step: Some(index), problem })?;
+            }
+        }
+        if self.mode == Mode::Update && !case.has_hand_written_sql() {
+            play.up_and_down_when_empty().map_err(|problem| Fault { step: None, problem })?;
+        }
+        Ok(())
+    }
+}
+
+struct Play<'a> {
+    stage: &'a Stage,
+    project: Project,
+    /// How many migrations are applied.
+    position: usize,
+    /// What each position's model gives when it is created in one go.
+    fresh_creates: Vec<Catalog>,
+    /// Whether the database holds nothing but what the model describes.
+    follows_model: bool,
+    /// Every migration from this one to the newest has been seen to go down by itself.
+    lowest_reverted: usize,
+}
+
+impl Play<'_> {
+    fn step(&mut self, action: &Action) -> Result<(), String> {
+        let db = &self.stage.db;
+        match action {
+            Action::Model(change) => self.change_model(change),
+            Action::Goto(position, applies) => self.go_to(*position, applies),
+            Action::Sql(sql) => db.try_execute(sql),
+            Action::Query(sql, expected) => {
+                let rows = db.try_query(sql)?;
+                let cells = |row: &Vec<Option<String>>| {
+                    row.iter().cloned().map(|text| text.map_or(Cell::Null, Cell::Text)).collect()
+                };
+                require(rows_match(sql, expected, &rows), || {
+                    let actual: Vec<_> = rows.iter().map(cells).collect();
+                    format!("wrong rows from {sql}\nexpected {}\n  actual {}", rows_text(expected), rows_text(&actual))
+                })
+            }
+            Action::Rejects(sql) => match db.try_execute(sql) {
+                Ok(()) => Err(format!("the database accepted {sql}")),
+                Err(error) => {
+                    require(is_match("constraint|violates", &error), || format!("rejected for another reason: {error}"))
+                }
+            },
+        }
+    }
+
+    fn change_model(&mut self, change: &Change) -> Result<(), String> {
+        let project = &self.project;
+        project.write("schema.yaml", change.model_with_defaults());
+        change.files.iter().for_each(|(path, text)| project.write(path, text));
+        let files_before = (change.added != Added::One).then(|| project.files());
+        let number = self.fresh_creates.len();
+        let name = format!("Step{number}");
+        let outcome = run(project.command(&["migrations", "add", &name]).args(&change.flags));
+        match &change.added {
+            Added::Refused(pattern) => require_failure(&outcome, pattern)?,
+            Added::One | Added::Unchanged => drop(outcome.result()?),
+        }
+        if let Some(files_before) = files_before {
+            return require(files_before == project.files(), || "`migrations add` wrote something".to_owned());
+        }
+        require(project.migrations().len() == number, || "`migrations add` added no migration".to_owned())?;
+        for (file, sql) in &change.append {
+            let path = project.migration_file(&name, file);
+            project.write(&path, format!("{}\n{sql}", fs::read_to_string(&path).unwrap_or_default()));
+        }
+        self.after_adding()?;
+        self.fresh_creates.push(self.fresh_create()?);
+        self.lowest_reverted = number + 1;
+        self.go_to(number, &change.applies)
+    }
+
+    /// What must hold of the project's files whenever a migration has been added.
+    fn after_adding(&self) -> Result<(), String> {
+        if self.stage.mode == Mode::Update {
+            self.project.dbx(&["migrations", "has-pending-model-changes"]).result()?;
+        }
+        Ok(())
+    }
+
+    /// What must hold of the database whenever it has been migrated, or has failed to be.
+    fn after_migrating(&self) -> Result<(), String> {
+        let (history, on_disk) = (self.stage.db.history(), self.project.migrations());
+        require(history == on_disk[..self.position], || {
+            format!("at migration {} the history is {history:?}", self.position)
+        })?;
+        if self.follows_model {
+            self.require_fresh_schema()?;
+        }
+        Ok(())
+    }
+
+    fn go_to(&mut self, position: usize, applies: &Applies) -> Result<(), String> {
+        let Stage { db, mode, .. } = self.stage;
+        let before = (*applies != Applies::Always).then(|| (db.catalog(), db.contents()));
+        let outcome = mode.migrate(&self.project, db, self.position, position)?;
+        match applies {
+            Applies::Fails(pattern) | Applies::MayFail(pattern) if !outcome.is_success() => {
+                // A shell has its own exit codes, and cannot word a message as dbx does.
+                if *mode != Mode::Script {
+                    require_failure(&outcome, pattern)?;
+                }
+                let after = Some((db.catalog(), db.contents()));
+                require(before == after, || format!("the failed migration changed the database: {outcome}"))?;
+            }
+            Applies::Fails(_) => return Err(format!("migrating to {position} should have failed")),
+            Applies::Always | Applies::MayFail(_) => {
+                outcome.result()?;
+                if self.position == position + 1 && self.lowest_reverted == self.position + 1 {
+                    self.lowest_reverted = self.position;
+                }
+                self.position = position;
+            }
+        }
+        self.after_migrating()
+    }
+
+    fn fresh_create(&self) -> Result<Catalog, String> {
+        let scratch = &self.stage.scratch;
+        let script = self.project.dbx(&["model", "script", "--provider", scratch.engine().name()]).result()?.stdout;
+        scratch.clear();
+        scratch.try_execute(&script).map_err(|error| format!("`model script` does not run: {error}"))?;
+        Ok(scratch.catalog())
+    }
+
+    fn require_fresh_schema(&self) -> Result<(), String> {
+        let difference = catalog_difference(&self.fresh_creates[self.position], &self.stage.db.catalog());
+        difference.map_or(Ok(()), |facts| {
+            Err(format!("the schema is not that of a fresh create of migration {}:\n{facts}", self.position))
+        })
+    }
+
+    /// Rows may stop a migration either way, so each one also goes up and down without them. A case that has itself
+    /// taken every migration down needs no second round.
+    fn up_and_down_when_empty(&mut self) -> Result<(), String> {
+        if self.follows_model && self.lowest_reverted == 1 {
+            return Ok(());
+        }
+        self.stage.db.clear();
+        (self.position, self.follows_model) = (0, true);
+        let count = self.fresh_creates.len() - 1;
+        (1..=count).chain((0..count).rev()).try_for_each(|position| self.go_to(position, &Applies::Always))
+    }
+}
+
+fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(problem()) }
+}
+
+fn require_failure(outcome: &Outcome, pattern: &str) -> Result<(), String> {
+    require(outcome.code == Some(1) && is_match(pattern, &outcome.text()), || {
+        format!("expected an error that matches /{pattern}/, but {outcome}")
+    })
+}
+
+fn is_match(pattern: &str, text: &str) -> bool {
+    Regex::with_flags(pattern, "is").expect("a case's pattern is valid").find(text).is_some()
+}
