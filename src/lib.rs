@@ -1,7 +1,9 @@
 //! Schema migrations from one model file, for SQLite, PostgreSQL and SQL Server.
 
+mod database;
 mod error;
 mod migrations;
+mod migrator;
 mod provider;
 mod text;
 

@@ -1,11 +1,15 @@
 //! The command line. Each command has a file that parses its arguments, calls the library and prints.
 
 mod completions;
+mod connection;
 mod context;
 mod database;
+mod deploy;
+mod fleet;
 mod migrations;
 mod model;
 mod output;
+mod progress;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -58,6 +58,10 @@ impl Migration {
         }
     }
 
+    pub fn original(&self, id: &MigrationId) -> Option<&Migration> {
+        self.originals.binary_search_by(|original| original.id.cmp(id)).ok().map(|index| &self.originals[index])
+    }
+
     /// This migration and, at any depth, the originals that it still holds.
     pub fn family(&self) -> Vec<&Migration> {
         std::iter::once(self).chain(self.originals.iter().flat_map(Self::family)).collect()
@@ -109,7 +113,9 @@ impl Migrations {
                     .with_hint(format!("name {} instead", squash.id.name())));
             }
         }
-        Err(Error::new(ErrorKind::Files, format!("there is no migration `{target}`"))
+        // A connection string in the wrong place must not be repeated.
+        let shown = if target.contains([':', '=']) { "of that name".to_owned() } else { format!("`{target}`") };
+        Err(Error::new(ErrorKind::Files, format!("there is no migration {shown}"))
             .with_hint("give a migration's id or name, or 0 for before the first; `dbx migrations list` shows them"))
     }
 }

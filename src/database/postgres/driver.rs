@@ -1,0 +1,232 @@
+//! Runs migrations through tokio-postgres, on a connection of dbx's own or on an application's.
+//!
+//! The lock has to work through a pooler in transaction mode, where a session's lock would outlive its client. So it
+//! is a transaction's lock, and the connection is never outside a transaction while it holds it: one message commits
+//! and begins again. It is won as an exclusive lock and then held as a shared one, which keeps every other runner out
+//! and lets a second connection carry it while a file runs outside a transaction. Nobody ever blocks on it, since a
+//! blocked statement holds a snapshot that CREATE INDEX CONCURRENTLY would wait for.
+
+use tokio_postgres::SimpleQueryMessage;
+use tokio_postgres::error::{ErrorPosition, Severity};
+
+use super::{HAS_HISTORY, LOCK_KEY, changes_settings};
+use crate::database::{Database, Event, Item, Job, Options, Row, Statement};
+use crate::{Error, ErrorKind, Provider, Result};
+
+/// Whatever the server's default: at a stricter level the history would be read as it was before the lock.
+const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED";
+
+/// A way to send SQL and wait for the answer.
+pub(crate) trait Wire {
+    /// `None` if nobody is left to send it.
+    fn send(&mut self, sql: &str) -> Option<Result<Vec<SimpleQueryMessage>, tokio_postgres::Error>>;
+
+    /// Another connection to the same database, which has run `first_sql`. `None` if there is no way to make one.
+    fn sibling(&self, _first_sql: &str) -> Option<Result<Box<dyn Wire>>> {
+        None
+    }
+
+    fn close(self: Box<Self>) {}
+}
+
+pub(crate) struct Driver {
+    /// `None` only while the driver is dropped.
+    wire: Option<Box<dyn Wire>>,
+    options: Options,
+    /// Begins a transaction that holds the lock.
+    begin: String,
+    /// Puts the session's settings back as they were found. Read when it is first needed.
+    restore_settings: Option<String>,
+    /// Whether the session itself may hold the lock, which only an explicit call releases.
+    session_lock: bool,
+}
+
+impl Driver {
+    pub fn new(wire: Box<dyn Wire>, options: Options) -> Self {
+        Self { wire: Some(wire), options, begin: String::new(), restore_settings: None, session_lock: false }
+    }
+
+    fn send(&mut self, sql: &str) -> Result<Result<Vec<SimpleQueryMessage>, tokio_postgres::Error>> {
+        let answer = self.wire.as_mut().and_then(|wire| wire.send(sql));
+        answer.ok_or_else(|| Error::new(ErrorKind::Connection, "the run was cancelled"))
+    }
+
+    fn execute(&mut self, sql: &str) -> Result<()> {
+        self.query(sql).map(drop)
+    }
+
+    /// The first row of booleans.
+    fn ask<const N: usize>(&mut self, sql: &str) -> Result<[bool; N]> {
+        let row = self.query(sql)?.into_iter().next().unwrap_or_default();
+        Ok(std::array::from_fn(|at| row.get(at).and_then(Option::as_deref) == Some("t")))
+    }
+
+    /// Runs `sql`, commits and begins again. For that instant, within one message, the session holds the lock.
+    fn commit(&mut self, sql: &str) -> Result<()> {
+        self.session_lock = true;
+        self.execute(&format!(
+            "SET CONSTRAINTS ALL IMMEDIATE; {sql} SELECT pg_advisory_lock_shared({LOCK_KEY}); COMMIT; {}; \
+             SELECT pg_advisory_unlock_shared({LOCK_KEY})",
+            self.begin
+        ))?;
+        self.session_lock = false;
+        Ok(())
+    }
+
+    fn run_outside_transaction(&mut self, job: &Job<'_>, restore: &str) -> Result<()> {
+        let keep = format!(
+            "{BEGIN}; SELECT set_config(name, '0', true) FROM pg_settings \
+             WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout'); \
+             SELECT pg_advisory_xact_lock_shared({LOCK_KEY})"
+        );
+        let keeper = self.wire.as_ref().and_then(|wire| wire.sibling(&keep)).transpose().map_err(|cause| {
+            cause.map_message(|why| {
+                format!("{} runs outside a transaction and needs a second connection: {why}", job.file.path)
+            })
+        })?;
+        self.session_lock = keeper.is_none();
+        let (take, release) = match keeper {
+            Some(_) => Default::default(),
+            None => (
+                format!("SELECT pg_advisory_lock_shared({LOCK_KEY});"),
+                format!("SELECT pg_advisory_unlock_shared({LOCK_KEY});"),
+            ),
+        };
+        let outcome = self.execute(&format!("{} {take} COMMIT", job.mark)).and_then(|()| self.run_items(job));
+        let outcome = outcome.and_then(|()| self.execute(&format!("{}; {release}", self.begin)));
+        if let Some(mut keeper) = keeper {
+            keeper.send("ROLLBACK");
+            keeper.close();
+        }
+        outcome.and_then(|()| self.commit(&format!("{restore} {}", job.record)))
+    }
+
+    fn run_items(&mut self, job: &Job<'_>) -> Result<()> {
+        for item in job.items {
+            match item {
+                Item::Statement(statement) => {
+                    self.options.report(Event::Statement(statement));
+                    if let Err(cause) = self.send(statement.text)? {
+                        return Err(job.failure(statement, offset(statement, &cause), explain(&cause)));
+                    }
+                }
+                Item::Directive { .. } => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn remember_settings(&mut self) -> Result<String> {
+        const SAVE: &str = "SELECT format('SELECT pg_catalog.set_config(%L, %L, false);', name, current_setting(name)) \
+            FROM (SELECT name FROM pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction\\_%' \
+                  AND name <> 'client_connection_check_interval' UNION ALL SELECT 'role') AS changed";
+        if self.restore_settings.is_none() {
+            let saved: String = self.query(SAVE)?.into_iter().flatten().flatten().collect();
+            self.restore_settings = Some(format!("RESET ROLE; RESET ALL; {saved}"));
+        }
+        Ok(self.restore_settings.clone().unwrap_or_default())
+    }
+}
+
+impl Database for Driver {
+    fn provider(&self) -> Provider {
+        Provider::Postgres
+    }
+
+    fn query(&mut self, sql: &str) -> Result<Vec<Row>> {
+        let row = |message: SimpleQueryMessage| match message {
+            SimpleQueryMessage::Row(row) => {
+                Some((0..row.len()).map(|at| row.try_get(at).ok().flatten().map(str::to_owned)).collect())
+            }
+            _ => None,
+        };
+        Ok(self.send(sql)?.map_err(|cause| explain(&cause))?.into_iter().filter_map(row).collect())
+    }
+
+    fn has_history(&mut self) -> Result<bool> {
+        self.ask(&format!("SELECT {HAS_HISTORY}")).map(|[found]| found)
+    }
+
+    #[cfg(feature = "cli")]
+    fn has_tables(&mut self) -> Result<bool> {
+        const SQL: &str = "SELECT EXISTS (SELECT FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
+            WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^(pg_|information_schema$)' \
+            AND c.relname <> '__dbx_migrations' \
+            AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.classid = c.tableoid AND d.objid = c.oid AND d.deptype = 'e'))";
+        self.ask(SQL).map(|[found]| found)
+    }
+
+    fn try_lock(&mut self) -> Result<bool> {
+        let attempt = self.ask(&format!(
+            "{BEGIN}; SELECT CASE WHEN NOT pg_try_advisory_lock({LOCK_KEY}) THEN false \
+                 WHEN pg_try_advisory_xact_lock_shared({LOCK_KEY}) THEN pg_advisory_unlock({LOCK_KEY}) \
+                 ELSE NOT pg_advisory_unlock({LOCK_KEY}) END, \
+             current_setting('client_connection_check_interval', true) IS NOT NULL AND version() LIKE '%linux%'"
+        ));
+        let Ok([true, watches_client]) = attempt else {
+            return attempt.and(self.execute("ROLLBACK")).map(|()| false);
+        };
+        // Otherwise the server notices a killed client, and frees its lock, only at the end of a long statement.
+        let watch = if watches_client { "SET LOCAL client_connection_check_interval = 500;" } else { "" };
+        self.begin = format!("{BEGIN}; {watch} SELECT pg_advisory_xact_lock_shared({LOCK_KEY})");
+        if watches_client {
+            self.execute(watch)?;
+        }
+        Ok(true)
+    }
+
+    fn unlock(&mut self) {
+        let release = match std::mem::take(&mut self.session_lock) {
+            true => format!("SELECT pg_advisory_unlock_shared({LOCK_KEY});"),
+            false => String::new(),
+        };
+        let restore = self.restore_settings.take().unwrap_or_default();
+        // If this fails the connection is gone, and the lock with it.
+        let _ = self.execute(&format!("ROLLBACK; {release} {restore}"));
+    }
+
+    fn run(&mut self, job: &Job<'_>) -> Result<()> {
+        let restore = if changes_settings(job.items) { self.remember_settings()? } else { String::new() };
+        if !job.file.in_transaction() {
+            return self.run_outside_transaction(job, &restore);
+        }
+        self.run_items(job)?;
+        self.commit(&format!("{restore} {}", job.record))
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        if let Some(wire) = self.wire.take() {
+            wire.close();
+        }
+    }
+}
+
+/// The server counts characters, from 1.
+fn offset(statement: &Statement<'_>, cause: &tokio_postgres::Error) -> Option<usize> {
+    let ErrorPosition::Original(position) = cause.as_db_error()?.position()? else { return None };
+    statement.text.char_indices().nth(usize::try_from(*position).ok()?.checked_sub(1)?).map(|(offset, _)| offset)
+}
+
+pub(super) fn explain(cause: &tokio_postgres::Error) -> Error {
+    let lost = |why: &str| Error::new(ErrorKind::Connection, format!("the connection was lost: {why}"));
+    let Some(refusal) = cause.as_db_error() else { return lost(&with_causes(cause)) };
+    if matches!(refusal.parsed_severity(), Some(Severity::Fatal | Severity::Panic)) {
+        return lost(refusal.message());
+    }
+    let detail = refusal.detail().map(|detail| format!("\n  {detail}")).unwrap_or_default();
+    let error = Error::new(ErrorKind::Sql, format!("{}{detail}", refusal.message()));
+    match refusal.hint() {
+        Some(hint) => error.with_hint(hint),
+        None if refusal.code() == &tokio_postgres::error::SqlState::ACTIVE_SQL_TRANSACTION => {
+            error.with_hint("give the statement a migration of its own whose first line is `-- dbx:no-transaction`")
+        }
+        None => error,
+    }
+}
+
+pub(super) fn with_causes(error: &dyn std::error::Error) -> String {
+    let causes = std::iter::successors(Some(error), |error| error.source());
+    causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}

@@ -1,0 +1,108 @@
+//! PostgreSQL.
+
+#[cfg(feature = "postgres")]
+mod certificate;
+#[cfg(feature = "postgres")]
+mod connect;
+#[cfg(feature = "postgres")]
+mod driver;
+mod location;
+#[cfg(feature = "postgres")]
+mod passfile;
+#[cfg(feature = "postgres")]
+mod tls;
+
+use super::statements::{self, Nesting, Refusal};
+use super::tokens::{Syntax, Token};
+use super::{Backend, Item, history};
+use crate::Result;
+use crate::migrations::SqlFile;
+pub(super) use location::{Location, keyword_settings};
+
+pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: true, postgres_strings: true, bracketed_names: false };
+
+/// The advisory lock that every runner takes: `dbx_migr` in ASCII. It never changes.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+const LOCK_KEY: i64 = i64::from_be_bytes(*b"dbx_migr");
+
+/// The history lies in the first schema of the search path, so that each tenant's schema can have its own. Under the
+/// default path, a migration that creates a schema named after the user must not hide the history in `public`.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+const HAS_HISTORY: &str = "to_regclass(CASE WHEN current_schema() = current_user THEN '' \
+    ELSE quote_ident(current_schema()) || '.' END || '__dbx_migrations') IS NOT NULL";
+
+const HISTORY: history::Table = history::Table {
+    name: r#""__dbx_migrations""#,
+    create: r#"CREATE TABLE IF NOT EXISTS "__dbx_migrations" (
+    id text NOT NULL PRIMARY KEY,
+    checksum text NOT NULL,
+    applied_at timestamptz NOT NULL,
+    dbx_version text NOT NULL,
+    state text NOT NULL,
+    format integer NOT NULL
+);
+"#,
+    now: "clock_timestamp()",
+    applied_at: r#"to_char(applied_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')"#,
+    literal_prefix: "",
+};
+
+pub(super) struct Postgres;
+
+impl Backend for Postgres {
+    fn split<'a>(&self, file: &'a SqlFile) -> Result<Vec<Item<'a>>> {
+        statements::split::<Blocks>(file)
+    }
+
+    fn history(&self) -> &'static history::Table {
+        &HISTORY
+    }
+}
+
+/// Whether the file may leave a setting of the session changed.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+fn changes_settings(items: &[Item<'_>]) -> bool {
+    items.iter().filter_map(Item::statement).any(|statement| {
+        let first = SYNTAX.code(statement.text).next();
+        first.is_some_and(|first| first.is_any(&["SET", "RESET", "DISCARD", "DO", "SELECT", "CALL"]))
+    })
+}
+
+/// Semicolons stand inside the parentheses of a rule, and in a `BEGIN ATOMIC ... END` body.
+#[derive(Default)]
+struct Blocks {
+    parentheses: usize,
+    /// `BEGIN ATOMIC` and each CASE within it.
+    awaiting_end: usize,
+    after_begin: bool,
+}
+
+impl Nesting for Blocks {
+    const SYNTAX: Syntax = SYNTAX;
+
+    fn feed(&mut self, head: &[Token<'_>], token: &Token<'_>) -> Result<(), Refusal> {
+        let starts_with = |word: &str| head.first().is_some_and(|first| first.is(word));
+        match token.text {
+            "(" => self.parentheses += 1,
+            ")" => self.parentheses = self.parentheses.saturating_sub(1),
+            "\\" => return Err(Refusal { problem: "this is a command of psql, not SQL", hint: "remove it" }),
+            _ if self.parentheses > 0 => {}
+            _ if self.awaiting_end > 0 && token.is("CASE") => self.awaiting_end += 1,
+            _ if self.awaiting_end > 0 && token.is("END") => self.awaiting_end -= 1,
+            _ if self.after_begin && token.is("ATOMIC") && starts_with("CREATE") => self.awaiting_end += 1,
+            _ if token.is_any(&["STDIN", "STDOUT"]) && starts_with("COPY") => {
+                return Err(Refusal {
+                    problem: "a migration cannot COPY through its client",
+                    hint: "write INSERT statements",
+                });
+            }
+            _ => {}
+        }
+        self.after_begin = token.is("BEGIN");
+        Ok(())
+    }
+
+    fn open(&self) -> Option<&'static str> {
+        (self.parentheses > 0).then_some("parenthesis").or((self.awaiting_end > 0).then_some("BEGIN ATOMIC"))
+    }
+}

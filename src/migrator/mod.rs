@@ -1,0 +1,152 @@
+//! Brings a database to a migration. `database update`, bundles and the library all run through here.
+
+mod audit;
+mod plan;
+#[cfg(feature = "cli")]
+mod repair;
+#[cfg(feature = "cli")]
+mod status;
+
+use std::time::Instant;
+
+use crate::database::history::{self, Record};
+use crate::database::{self, Connection, Database, Event, Item, Job, Options};
+use crate::migrations::{Direction, MigrationId, Migrations};
+use crate::{Error, ErrorKind, Provider, Result};
+use audit::Audit;
+pub(crate) use plan::{Action, Applied, Step, is_applied, plan};
+#[cfg(feature = "cli")]
+pub(crate) use {
+    repair::{Repair, Unfinished, repair},
+    status::{Standing, Status, status},
+};
+
+/// Decides whether steps that revert migrations may run.
+pub(crate) type Consent<'a> = &'a (dyn Fn(&[Step<'_>]) -> Result<()> + Sync);
+
+pub(crate) struct Update<'a> {
+    pub migrations: &'a Migrations,
+    /// How many of the migrations the database is to hold.
+    pub target: usize,
+    /// Whether a database with migrations that are not among these will do, as long as nothing is pending.
+    pub allow_ahead: bool,
+    pub consent: Consent<'a>,
+}
+
+impl<'a> Update<'a> {
+    pub fn new(migrations: &'a Migrations, target: usize) -> Self {
+        Self { migrations, target, allow_ahead: false, consent: &|_| Ok(()) }
+    }
+
+    /// What [`Self::run`] would do to a database with this history.
+    pub fn steps(&self, records: &[Record], provider: Provider) -> Result<Vec<Step<'a>>> {
+        let audit = Audit::new(self.migrations, records, provider)?;
+        let actions = plan(self.migrations, &applied(records), self.target);
+        if !(self.allow_ahead && actions.as_ref().is_ok_and(Vec::is_empty)) {
+            audit.refuse_unknown()?;
+        }
+        audit.refuse_unfinished()?;
+        audit.refuse_edited(provider)?;
+        let table = database::backend(provider)?.history();
+        actions?.into_iter().map(|action| Step::new(action, provider, table)).collect()
+    }
+
+    /// As [`Self::run`], creating a missing database once it is clear that the files are there.
+    pub fn run_at(&self, connection: &Connection, options: &Options) -> Result<Vec<(&'a MigrationId, Direction)>> {
+        let mut database = match connection.open(options)? {
+            Some(database) => database,
+            None => self.steps(&[], connection.provider()).and_then(|_| connection.create(options))?,
+        };
+        self.run(&mut *database, options)
+    }
+
+    /// Returns what was applied and reverted, in the order in which it ran.
+    pub fn run(&self, database: &mut dyn Database, options: &Options) -> Result<Vec<(&'a MigrationId, Direction)>> {
+        // The usual run finds nothing to do, and needs no lock for that. Consent is asked without the lock too.
+        // A failure counts only under the lock: what looks unfinished may be another runner at work.
+        let provider = database.provider();
+        let seen = history::read(database)?;
+        let foreseen = self.steps(&seen, provider).ok();
+        match &foreseen {
+            Some(steps) if steps.is_empty() => return Ok(Vec::new()),
+            Some(steps) => (self.consent)(steps)?,
+            None => {}
+        }
+        database::locked(database, options, |database| {
+            let records = history::read(database)?;
+            let steps = match foreseen.filter(|_| records == seen) {
+                Some(steps) => steps,
+                None => self.steps(&records, provider).and_then(|steps| (self.consent)(&steps).map(|()| steps))?,
+            };
+            report_out_of_order(&steps, &records, options);
+            run_steps(&steps, database, options)
+        })
+    }
+}
+
+pub(crate) fn applied(records: &[Record]) -> Applied<'_> {
+    records.iter().map(|record| record.id.as_str()).collect()
+}
+
+/// Reports each step that applies a migration older than one that stays applied.
+pub(crate) fn report_out_of_order(steps: &[Step<'_>], records: &[Record], options: &Options) {
+    let mut staying = applied(records);
+    for step in steps {
+        match step.action {
+            Action::Run(migration, Direction::Down) => staying.retain(|id| *id < migration.id.as_str()),
+            Action::Adopt(squash) => staying.retain(|id| squash.replaces.iter().all(|gone| gone.as_str() != *id)),
+            Action::Run(migration, Direction::Up) => {
+                if let Some(after) = staying.last().filter(|last| **last > migration.id.as_str()) {
+                    options.report(Event::OutOfOrder { id: &migration.id, after });
+                }
+            }
+        }
+    }
+}
+
+fn run_steps<'a>(
+    steps: &[Step<'a>],
+    database: &mut dyn Database,
+    options: &Options,
+) -> Result<Vec<(&'a MigrationId, Direction)>> {
+    // Every file is split first, so that a malformed one stops the run before it has changed anything.
+    let backend = database::backend(database.provider())?;
+    let split = steps.iter().map(|step| backend.split(&step.file)).collect::<Result<Vec<_>>>()?;
+    history::create(database)?;
+    let mut done = Vec::new();
+    for (step, items) in steps.iter().zip(&split) {
+        let job = Job { file: &step.file, items, mark: &step.mark, record: &step.record };
+        match step.action {
+            Action::Adopt(squash) => {
+                database.run(&job)?;
+                options.report(Event::Adopted { squash: &squash.id });
+            }
+            Action::Run(migration, direction) => {
+                let (id, start) = (&migration.id, Instant::now());
+                options.report(Event::Started {
+                    id,
+                    direction,
+                    statements: items.iter().filter_map(Item::statement).count(),
+                });
+                database.run(&job).map_err(|cause| failure(cause, id, direction, step.file.in_transaction()))?;
+                options.report(Event::Finished { id, direction, elapsed: start.elapsed() });
+                done.push((id, direction));
+            }
+        }
+    }
+    Ok(done)
+}
+
+fn failure(cause: Error, id: &MigrationId, direction: Direction, in_transaction: bool) -> Error {
+    let verb = match direction {
+        Direction::Up => "applying",
+        Direction::Down => "reverting",
+    };
+    let aftermath = match (in_transaction, cause.kind()) {
+        (false, _) => format!("it runs outside a transaction and may have stopped halfway: {}", audit::REPAIR_HINT),
+        (true, ErrorKind::Connection) => "the database is at a whole migration; run again to finish".to_owned(),
+        (true, _) => "the migration was rolled back, and the database is as it was before it".to_owned(),
+    };
+    let hint = cause.hint().map_or_else(|| aftermath.clone(), |hint| format!("{hint}\nhint: {aftermath}"));
+    cause.map_message(|why| format!("{verb} {id} failed\n  {why}")).with_hint(hint)
+}
