@@ -76,6 +76,15 @@ impl Table {
         )
     }
 
+    pub fn set_progress(&self, id: &MigrationId, checksum: &str, state: State) -> String {
+        format!(
+            "UPDATE {} SET state = '{}', checksum = '{checksum}'\nWHERE {};\n",
+            self.name,
+            state.name(),
+            self.among([id])
+        )
+    }
+
     pub fn set_state(&self, id: &MigrationId, state: State) -> String {
         format!("UPDATE {} SET state = '{}' WHERE {};\n", self.name, state.name(), self.among([id]))
     }

@@ -26,6 +26,11 @@ pub(crate) trait Backend: Sync {
     fn split<'a>(&self, file: &'a SqlFile) -> Result<Vec<Item<'a>>>;
 
     fn history(&self) -> &'static history::Table;
+
+    /// Whether the driver takes a [`Job`] that starts with a `-- dbx:part` as that part alone.
+    fn runs_parts(&self) -> bool {
+        false
+    }
 }
 
 pub(crate) fn backend(provider: Provider) -> Result<&'static dyn Backend> {

@@ -15,6 +15,16 @@ pub(crate) enum Item<'a> {
 }
 
 impl<'a> Item<'a> {
+    /// For a `-- dbx:part`, whether the part is a transaction.
+    pub fn part(&self) -> Option<bool> {
+        match self {
+            Self::Directive { directive, .. } if directive.name == "part" => {
+                Some(directive.argument != "no-transaction")
+            }
+            _ => None,
+        }
+    }
+
     pub fn statement(&self) -> Option<&Statement<'a>> {
         match self {
             Self::Statement(statement) => Some(statement),

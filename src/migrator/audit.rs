@@ -26,7 +26,7 @@ impl<'a> Audit<'a> {
         for record in records {
             match by_id.get(record.id.as_str()) {
                 None if !replaced.contains(record.id.as_str()) => audit.unknown.push(record),
-                Some(migration) if record.state != State::Applying => {
+                Some(migration) if record.state == State::Applied => {
                     let checksum = migration.sql(provider, Direction::Up)?.checksum();
                     audit.edited.extend((checksum != record.checksum).then_some((*migration, checksum)));
                 }

@@ -1,6 +1,7 @@
 //! Brings a database to a migration. `database update`, bundles and the library all run through here.
 
 mod audit;
+pub(crate) mod parts;
 mod plan;
 #[cfg(feature = "cli")]
 mod repair;
@@ -9,7 +10,7 @@ mod status;
 
 use std::time::Instant;
 
-use crate::database::history::{self, Record};
+use crate::database::history::{self, Record, State};
 use crate::database::{self, Connection, Database, Event, Item, Job, Options};
 use crate::migrations::{Direction, MigrationId, Migrations};
 use crate::{Error, ErrorKind, Provider, Result};
@@ -41,14 +42,27 @@ impl<'a> Update<'a> {
     /// What [`Self::run`] would do to a database with this history.
     pub fn steps(&self, records: &[Record], provider: Provider) -> Result<Vec<Step<'a>>> {
         let audit = Audit::new(self.migrations, records, provider)?;
-        let actions = plan(self.migrations, &applied(records), self.target);
+        let mut finished = applied(records);
+        for record in audit.unfinished.iter().filter(|record| record.state == State::Applying) {
+            finished.remove(record.id.as_str());
+        }
+        let actions = plan(self.migrations, &finished, self.target);
         if !(self.allow_ahead && actions.as_ref().is_ok_and(Vec::is_empty)) {
             audit.refuse_unknown()?;
         }
-        audit.refuse_unfinished()?;
-        audit.refuse_edited(provider)?;
         let table = database::backend(provider)?.history();
-        actions?.into_iter().map(|action| Step::new(action, provider, table)).collect()
+        let mut steps: Result<Vec<_>> =
+            actions.and_then(|actions| actions.into_iter().map(|action| Step::new(action, provider, table)).collect());
+        // Only the run that goes on with a file in parts may pass an unfinished row.
+        if let (Ok([first, ..]), [record]) = (steps.as_deref_mut(), &audit.unfinished[..])
+            && let Some(done) = parts::done(first, record, provider)?
+        {
+            first.parts_done = done;
+        } else {
+            audit.refuse_unfinished()?;
+        }
+        audit.refuse_edited(provider)?;
+        steps
     }
 
     /// As [`Self::run`], creating a missing database once it is clear that the files are there.
@@ -128,7 +142,22 @@ fn run_steps<'a>(
                     direction,
                     statements: items.iter().filter_map(Item::statement).count(),
                 });
-                database.run(&job).map_err(|cause| failure(cause, id, direction, step.file.in_transaction()))?;
+                let parts = parts::parts(step, items, database.provider())?;
+                if parts.is_empty() {
+                    database.run(&job).map_err(|cause| {
+                        let aftermath = aftermath(&cause, step.file.in_transaction());
+                        failure(cause, id, direction, &aftermath)
+                    })?;
+                }
+                for (done, part) in parts.iter().enumerate().skip(step.parts_done) {
+                    database.run(&Job { items: part.items, mark: "", record: &part.record, ..job }).map_err(
+                        |cause| {
+                            let aftermath =
+                                format!("{done} of its {} parts are done; run again to go on from there", parts.len());
+                            failure(cause, id, direction, &aftermath)
+                        },
+                    )?;
+                }
                 options.report(Event::Finished { id, direction, elapsed: start.elapsed() });
                 done.push((id, direction));
             }
@@ -137,16 +166,19 @@ fn run_steps<'a>(
     Ok(done)
 }
 
-fn failure(cause: Error, id: &MigrationId, direction: Direction, in_transaction: bool) -> Error {
+fn aftermath(cause: &Error, in_transaction: bool) -> String {
+    match (in_transaction, cause.kind()) {
+        (false, _) => format!("it runs outside a transaction and may have stopped halfway: {}", audit::REPAIR_HINT),
+        (true, ErrorKind::Connection) => "the database is at a whole migration; run again to finish".to_owned(),
+        (true, _) => "the migration was rolled back, and the database is as it was before it".to_owned(),
+    }
+}
+
+fn failure(cause: Error, id: &MigrationId, direction: Direction, aftermath: &str) -> Error {
     let verb = match direction {
         Direction::Up => "applying",
         Direction::Down => "reverting",
     };
-    let aftermath = match (in_transaction, cause.kind()) {
-        (false, _) => format!("it runs outside a transaction and may have stopped halfway: {}", audit::REPAIR_HINT),
-        (true, ErrorKind::Connection) => "the database is at a whole migration; run again to finish".to_owned(),
-        (true, _) => "the migration was rolled back, and the database is as it was before it".to_owned(),
-    };
-    let hint = cause.hint().map_or_else(|| aftermath.clone(), |hint| format!("{hint}\nhint: {aftermath}"));
+    let hint = cause.hint().map_or_else(|| aftermath.to_owned(), |hint| format!("{hint}\nhint: {aftermath}"));
     cause.map_message(|why| format!("{verb} {id} failed\n  {why}")).with_hint(hint)
 }

@@ -85,6 +85,8 @@ pub(crate) struct Step<'a> {
     /// As in [`crate::database::Job`].
     pub mark: String,
     pub record: String,
+    /// How many of the file's parts an earlier run has finished.
+    pub parts_done: usize,
 }
 
 impl<'a> Step<'a> {
@@ -94,7 +96,13 @@ impl<'a> Step<'a> {
             Action::Adopt(squash) => {
                 let checksum = squash.sql(provider, Direction::Up)?.checksum();
                 let record = table.delete(&squash.replaces) + &table.insert(&squash.id, &checksum, State::Applied);
-                return Ok(Self { action, file: SqlFile::new("", String::new()), mark: String::new(), record });
+                return Ok(Self {
+                    action,
+                    file: SqlFile::new("", String::new()),
+                    mark: String::new(),
+                    record,
+                    parts_done: 0,
+                });
             }
         };
         let (id, file) = (&migration.id, migration.sql(provider, direction)?);
@@ -106,6 +114,6 @@ impl<'a> Step<'a> {
             (Direction::Down, true) => (String::new(), table.delete([id])),
             (Direction::Down, false) => (table.set_state(id, State::Reverting), table.delete([id])),
         };
-        Ok(Self { action, file, mark, record })
+        Ok(Self { action, file, mark, record, parts_done: 0 })
     }
 }

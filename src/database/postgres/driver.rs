@@ -7,9 +7,9 @@
 //! blocked statement holds a snapshot that CREATE INDEX CONCURRENTLY would wait for.
 
 use tokio_postgres::SimpleQueryMessage;
-use tokio_postgres::error::{ErrorPosition, Severity};
+use tokio_postgres::error::{ErrorPosition, Severity, SqlState};
 
-use super::{HAS_HISTORY, LOCK_KEY, changes_settings};
+use super::{HAS_HISTORY, LOCK_KEY, RETRY_PAUSE, changes_settings, cleanup};
 use crate::database::{Database, Event, Item, Job, Options, Row, Statement};
 use crate::{Error, ErrorKind, Provider, Result};
 
@@ -93,12 +93,29 @@ impl Driver {
             ),
         };
         let outcome = self.execute(&format!("{} {take} COMMIT", job.mark)).and_then(|()| self.run_items(job));
+        if let Some(cleanup) = cleanup(job.items).filter(|_| outcome.is_err()) {
+            // The failure to report is the first one, and the next run starts with this statement anyway.
+            let _ = self.execute(cleanup);
+        }
         let outcome = outcome.and_then(|()| self.execute(&format!("{}; {release}", self.begin)));
         if let Some(mut keeper) = keeper {
             keeper.send("ROLLBACK");
             keeper.close();
         }
         outcome.and_then(|()| self.commit(&format!("{restore} {}", job.record)))
+    }
+
+    /// Tries a part until it gets its locks. Rolling back to the savepoint gives up those that it has, but not dbx's own.
+    fn run_part(&mut self, job: &Job<'_>) -> Result<()> {
+        self.execute("SAVEPOINT part")?;
+        self.options.clone().wait_for_lock(|| match self.run_items(job) {
+            Err(cause) if cause.kind() == ErrorKind::Locked => {
+                self.execute("ROLLBACK TO SAVEPOINT part")?;
+                std::thread::sleep(RETRY_PAUSE);
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        })
     }
 
     fn run_items(&mut self, job: &Job<'_>) -> Result<()> {
@@ -187,10 +204,11 @@ impl Database for Driver {
 
     fn run(&mut self, job: &Job<'_>) -> Result<()> {
         let restore = if changes_settings(job.items) { self.remember_settings()? } else { String::new() };
-        if !job.file.in_transaction() {
-            return self.run_outside_transaction(job, &restore);
+        match (job.file.in_transaction(), job.items.first().and_then(Item::part)) {
+            (true, _) => self.run_items(job)?,
+            (false, Some(true)) => self.run_part(job)?,
+            (false, _) => return self.run_outside_transaction(job, &restore),
         }
-        self.run_items(job)?;
         self.commit(&format!("{restore} {}", job.record))
     }
 }
@@ -216,10 +234,11 @@ pub(super) fn explain(cause: &tokio_postgres::Error) -> Error {
         return lost(refusal.message());
     }
     let detail = refusal.detail().map(|detail| format!("\n  {detail}")).unwrap_or_default();
-    let error = Error::new(ErrorKind::Sql, format!("{}{detail}", refusal.message()));
+    let kind = if refusal.code() == &SqlState::LOCK_NOT_AVAILABLE { ErrorKind::Locked } else { ErrorKind::Sql };
+    let error = Error::new(kind, format!("{}{detail}", refusal.message()));
     match refusal.hint() {
         Some(hint) => error.with_hint(hint),
-        None if refusal.code() == &tokio_postgres::error::SqlState::ACTIVE_SQL_TRANSACTION => {
+        None if refusal.code() == &SqlState::ACTIVE_SQL_TRANSACTION => {
             error.with_hint("give the statement a migration of its own whose first line is `-- dbx:no-transaction`")
         }
         None => error,

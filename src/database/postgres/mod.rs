@@ -57,6 +57,22 @@ impl Backend for Postgres {
     fn history(&self) -> &'static history::Table {
         &HISTORY
     }
+
+    fn runs_parts(&self) -> bool {
+        true
+    }
+}
+
+/// How long a part that ran into its lock timeout leaves the table to others.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+const RETRY_PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
+
+/// The DROP INDEX that opens a part outside a transaction. Run again, it removes what a failed build leaves behind.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+fn cleanup<'a>(items: &[Item<'a>]) -> Option<&'a str> {
+    let first = items.iter().find_map(Item::statement).filter(|_| items[0].part() == Some(false))?;
+    let mut words = SYNTAX.code(first.text);
+    ["DROP", "INDEX"].iter().all(|word| words.next().is_some_and(|token| token.is(word))).then_some(first.text)
 }
 
 /// Whether the file may leave a setting of the session changed.

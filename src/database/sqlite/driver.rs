@@ -7,6 +7,7 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Batch, Connection, ErrorCode};
 
 use super::foreign_keys;
+use super::hand_made::Keeper;
 use super::lock::FileLock;
 use crate::database::{Database, Event, Item, Job, Options, Row, history};
 use crate::migrations::hex;
@@ -63,6 +64,7 @@ impl<C: Borrow<Connection>> Driver<C> {
     }
 
     fn run_items(&self, job: &Job<'_>) -> Result<()> {
+        let mut keeper = Keeper::new(self.connection(), job.items)?;
         for item in job.items {
             match item {
                 Item::Statement(statement) => {
@@ -70,10 +72,12 @@ impl<C: Borrow<Connection>> Driver<C> {
                     self.patiently(|connection| run_to_the_end(connection, statement.text))?
                         .map_err(|cause| job.failure(statement, offset(&cause), explain(cause)))?;
                 }
-                Item::Directive { .. } => {}
+                Item::Directive { directive, line } => keeper
+                    .follow(directive)
+                    .map_err(|cause| cause.map_message(|why| format!("{}:{line}: {why}", job.file.path)))?,
             }
         }
-        Ok(())
+        keeper.finish().map_err(|cause| cause.map_message(|why| format!("{}: {why}", job.file.path)))
     }
 
     fn check_foreign_keys(&self, job: &Job<'_>) -> Result<()> {
@@ -174,13 +178,18 @@ fn offset(cause: &rusqlite::Error) -> Option<usize> {
     }
 }
 
-fn explain(cause: rusqlite::Error) -> Error {
+pub(super) fn explain(cause: rusqlite::Error) -> Error {
     let message = match cause {
         rusqlite::Error::SqlInputError { msg, .. } => msg,
         other => other.to_string(),
     };
-    // A guard in generated SQL is a CHECK whose name is its message.
-    Error::new(ErrorKind::Sql, message.strip_prefix("CHECK constraint failed: dbx: ").unwrap_or(&message))
+    Error::new(ErrorKind::Sql, guard_message(&message).unwrap_or(message))
+}
+
+/// A guard in generated SQL hands its message to `json_extract` as a path. The complaint changed with 3.45.
+fn guard_message(complaint: &str) -> Option<String> {
+    let path = ["bad JSON path: ", "JSON path error near "].iter().find_map(|start| complaint.strip_prefix(start))?;
+    Some(path.strip_prefix("'dbx: ")?.strip_suffix('\'')?.replace("''", "'"))
 }
 
 fn text(value: ValueRef<'_>) -> Option<String> {

@@ -6,6 +6,8 @@ mod driver;
 mod file;
 #[cfg(any(feature = "sqlite", feature = "cli"))]
 mod foreign_keys;
+#[cfg(feature = "sqlite")]
+mod hand_made;
 mod location;
 #[cfg(feature = "sqlite")]
 mod lock;
