@@ -81,7 +81,16 @@ impl Document {
     pub fn root(&self) -> Node<'_> {
         Node { document: self, slot: &self.root }
     }
+
+    /// `mark` must come from this document.
+    pub fn at<'a>(&'a self, mark: &'a Bookmark) -> Node<'a> {
+        Node { document: self, slot: &mark.0 }
+    }
 }
+
+/// A way back to a node that does not borrow its document.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Bookmark(Slot);
 
 /// A scalar, list or map of a [`Document`].
 #[derive(Clone, Copy)]
@@ -94,6 +103,10 @@ impl<'a> Node<'a> {
     /// A value that is left out has the span of its key.
     pub fn span(self) -> Span {
         self.slot.span
+    }
+
+    pub fn bookmark(self) -> Bookmark {
+        Bookmark(*self.slot)
     }
 
     /// Nothing, `~` or `null`, without quotes.
