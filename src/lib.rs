@@ -19,6 +19,10 @@ mod expression;
 #[cfg(feature = "cli")]
 mod lint;
 #[cfg(feature = "cli")]
+mod mapping;
+#[cfg(feature = "cli")]
+mod model;
+#[cfg(feature = "cli")]
 mod schema;
 #[cfg(feature = "cli")]
 mod steps;

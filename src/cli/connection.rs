@@ -88,7 +88,7 @@ impl Connections {
 
     fn named(&self) -> Result<&BTreeMap<String, String>> {
         let read = || match &self.root {
-            Some(_) => Ok(BTreeMap::new()), // `connections` is read once the model can be.
+            Some(root) => Ok(crate::model::settings(&root.join(super::context::MODEL_FILE))?.connections),
             None => Ok(BTreeMap::new()),
         };
         self.named.get_or_init(read).as_ref().map_err(Error::clone)

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Error, ErrorKind, Result};
 
-const MODEL_FILE: &str = "schema.yaml";
+pub(super) const MODEL_FILE: &str = "schema.yaml";
 const MIGRATIONS_FOLDER: &str = "migrations";
 
 pub(super) struct Context {
@@ -50,6 +50,10 @@ impl Context {
                 Ok(levels.map(|levels| std::iter::repeat_n("..", levels).collect()))
             }
         }
+    }
+
+    pub fn model_file(&self) -> Result<PathBuf> {
+        Ok(self.root()?.join(MODEL_FILE))
     }
 
     pub fn migrations_folder(&self) -> Result<PathBuf> {

@@ -1,6 +1,7 @@
 //! Spells steps as one engine's SQL. Nothing here touches a connection or a file.
 
 mod postgres;
+mod rules;
 pub(crate) mod sql;
 mod sqlite;
 
@@ -8,6 +9,7 @@ use crate::diff::Plan;
 use crate::schema::{Column, Schema, Table};
 use crate::steps::{Step, schedule};
 use crate::{Error, ErrorKind, Provider, Result};
+pub(crate) use rules::{ModelRules, model_rules};
 pub(crate) use sql::{Printer, Syntax, comment};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -51,7 +51,12 @@ pub(crate) fn model_rules(provider: Provider) -> ModelRules {
             nullable_alternate_keys: true,
         },
         Provider::SqlServer => ModelRules {
-            limits: Limits { name: NameLimit::Utf16Units(128), single_cascade_path: true, decimal_precision: 38, columns: 1024 },
+            limits: Limits {
+                name: NameLimit::Utf16Units(128),
+                single_cascade_path: true,
+                decimal_precision: 38,
+                columns: 1024,
+            },
             case_sensitive: false,
             default_schema: Some("dbo"),
             reserved_prefix: None,

@@ -21,7 +21,8 @@ impl Mapper<'_> {
     }
 
     fn check_graph(&self, provider: Provider, key: &str, action: fn(&Link) -> OnChange) {
-        let links = self.tables.iter().enumerate().flat_map(|(to, draft)| draft.links.iter().map(move |link| (to, link)));
+        let links =
+            self.tables.iter().enumerate().flat_map(|(to, draft)| draft.links.iter().map(move |link| (to, link)));
         let cascading = links.filter(|(_, link)| !matches!(action(link), OnChange::NoAction | OnChange::Restrict));
         let edges: Vec<Edge<'_>> = cascading.map(|(to, link)| Edge { from: link.principal.0, to, link }).collect();
         let mut live = on_loops(&edges, self.tables.len());
@@ -56,7 +57,14 @@ impl Mapper<'_> {
     }
 
     /// `last` leads to a table that the search has reached already.
-    fn report(&self, provider: Provider, key: &str, edges: &[Edge<'_>], reached_by: &HashMap<usize, Option<usize>>, last: &Edge<'_>) {
+    fn report(
+        &self,
+        provider: Provider,
+        key: &str,
+        edges: &[Edge<'_>],
+        reached_by: &HashMap<usize, Option<usize>>,
+        last: &Edge<'_>,
+    ) {
         if self.faults.is_full() {
             return;
         }
@@ -76,10 +84,16 @@ impl Mapper<'_> {
             None => format!("{provider} refuses a cascade cycle: {} leads back to {}", spell(second), name(last.to)),
             Some(top) => {
                 let (from, to) = (name(top.from), name(last.to));
-                format!("{provider} refuses two cascade paths from {from} to {to}: {}, and {}", spell(first), spell(second))
+                format!(
+                    "{provider} refuses two cascade paths from {from} to {to}: {}, and {}",
+                    spell(first),
+                    spell(second)
+                )
             }
         };
-        let hint = format!("write `{key}: no_action` or `restrict` on one of these; set_null and set_default count as cascades");
+        let hint = format!(
+            "write `{key}: no_action` or `restrict` on one of these; set_null and set_default count as cascades"
+        );
         self.faults.add(last.link.place, message, hint);
     }
 }

@@ -21,7 +21,8 @@ impl Mapper<'_> {
             self.set_primary_key(table, &[id], None);
             self.add_alternate_key(&[code], None, given.place);
             self.table_mut(table).comment = found.comment.clone();
-            self.tables[table.0].rows = found.members.iter().map(|member| types.map(|ty| member.stored_as(ty)).to_vec()).collect();
+            self.tables[table.0].rows =
+                found.members.iter().map(|member| types.map(|ty| member.stored_as(ty)).to_vec()).collect();
             self.codebooks.insert(key, table);
         }
     }

@@ -35,14 +35,20 @@ impl Mapper<'_> {
         let column = self.column(id);
         let is_time = matches!(column.ty.model, Type::DateTime | Type::DateTimeOffset) && column.nullable;
         if column.ty.model != Type::Bool && !is_time && !self.note(id).untyped {
-            self.faults.add(name.place, format!("`{name}` cannot mark a row as deleted"), "make it a bool, or an optional datetime");
+            self.faults.add(
+                name.place,
+                format!("`{name}` cannot mark a row as deleted"),
+                "make it a bool, or an optional datetime",
+            );
         }
         Some(id)
     }
 
     fn add_declared_constraints(&mut self, entity: &Entity, mapped: &MappedEntity) {
         let mut keys: Vec<_> = entity.alternate_keys.iter().collect();
-        keys.sort_by_cached_key(|key| (key.name.is_none(), key.properties.iter().map(|name| &name.value).collect::<Vec<_>>()));
+        keys.sort_by_cached_key(|key| {
+            (key.name.is_none(), key.properties.iter().map(|name| &name.value).collect::<Vec<_>>())
+        });
         for key in keys {
             if key.properties.is_empty() {
                 self.faults.add(key.place, "an alternate key needs at least one property", "list them, as in [Code]");
@@ -56,14 +62,24 @@ impl Mapper<'_> {
             let scope = Scope { entity, mapped, within: None };
             let Some((table, condition)) = self.bind(scope, &check.condition, None, None) else { continue };
             self.expect_condition(&condition, check.condition.place);
-            let name = self.name_on_table(table, Prefix::Check, check.name.place, check.stored_name.as_ref(), std::slice::from_ref(&check.name));
+            let name = self.name_on_table(
+                table,
+                Prefix::Check,
+                check.name.place,
+                check.stored_name.as_ref(),
+                std::slice::from_ref(&check.name),
+            );
             self.table_mut(table).checks.push(Check { name, condition });
         }
     }
 
     pub fn expect_condition(&self, condition: &Expr, place: Place) {
         if let Some(ty) = condition.ty().filter(|ty| *ty != Type::Bool) {
-            self.faults.add(place, format!("this is a value of type {ty}, and a condition is needed"), "compare it, as in `Total > 0`");
+            self.faults.add(
+                place,
+                format!("this is a value of type {ty}, and a condition is needed"),
+                "compare it, as in `Total > 0`",
+            );
         }
     }
 
@@ -88,7 +104,8 @@ impl Mapper<'_> {
             let link = Link::new(column.origin().clone(), place, vec![id], vec![code], OnChange::NoAction);
             self.tables[id.table.0].links.push(link);
         } else if self.model.enums.get(&enumeration.name).is_some_and(|found| found.check) {
-            let mut values: Vec<_> = enumeration.members.iter().map(|member| member.stored_as(column.ty.model)).collect();
+            let mut values: Vec<_> =
+                enumeration.members.iter().map(|member| member.stored_as(column.ty.model)).collect();
             values.sort();
             let list = values.into_iter().map(Expr::Literal).collect();
             let condition = Expr::In { value: Box::new(column.read()), list, negated: false };

@@ -5,7 +5,9 @@ use crate::model::{Entity, KeyList, Name, Reference, loosely};
 pub(crate) fn plural(name: &str) -> String {
     let is_capitals = name.chars().filter(|letter| letter.is_alphabetic()).all(char::is_uppercase);
     for (one, many) in [("Child", "Children"), ("Person", "People")] {
-        let Some(start) = name.len().checked_sub(one.len()).filter(|start| name.is_char_boundary(*start)) else { continue };
+        let Some(start) = name.len().checked_sub(one.len()).filter(|start| name.is_char_boundary(*start)) else {
+            continue;
+        };
         let (before, word) = name.split_at(start);
         if !before.ends_with(char::is_alphabetic) && word.eq_ignore_ascii_case(one) || word == one {
             let rest = if is_capitals { many[1..].to_uppercase() } else { many[1..].to_owned() };
@@ -40,7 +42,8 @@ pub(super) fn foreign_key(owner: &str, part: Option<&str>) -> String {
 /// The entity's key as declared, else `Id`, else `<Entity>Id`, else that of the entity whose table it shares.
 pub(super) fn key(entity: &Entity) -> Option<KeyList> {
     entity.key.clone().or_else(|| {
-        let owners = ["", &entity.name].into_iter().chain(entity.shares_table.as_ref().map(|sharing| sharing.with.as_str()));
+        let owners =
+            ["", &entity.name].into_iter().chain(entity.shares_table.as_ref().map(|sharing| sharing.with.as_str()));
         let found = owners.into_iter().find_map(|owner| declared(entity, &format!("{owner}Id")))?;
         Some(KeyList { properties: vec![found.clone()], name: None, place: found.place })
     })

@@ -59,10 +59,27 @@ pub(super) enum ObjectKind {
 
 impl Link {
     /// `principal_columns` must not be empty.
-    pub fn new(origin: ModelPath, place: Place, columns: Vec<ColumnId>, principal_columns: Vec<ColumnId>, on_delete: OnChange) -> Self {
+    pub fn new(
+        origin: ModelPath,
+        place: Place,
+        columns: Vec<ColumnId>,
+        principal_columns: Vec<ColumnId>,
+        on_delete: OnChange,
+    ) -> Self {
         let principal = principal_columns.first().map(|column| column.table).unwrap_or_default();
         let on_update = OnChange::NoAction;
-        Self { origin, place, name: None, columns, principal, principal_columns, on_delete, on_update, index: None, unique: false }
+        Self {
+            origin,
+            place,
+            name: None,
+            columns,
+            principal,
+            principal_columns,
+            on_delete,
+            on_update,
+            index: None,
+            unique: false,
+        }
     }
 }
 
@@ -88,7 +105,14 @@ impl Draft {
 impl Mapper<'_> {
     pub fn add_table(&mut self, name: TableName, role: Role, origin: ModelPath, place: Place) -> TableId {
         let table = Table::new(name, role, origin, self.model.naming);
-        self.tables.push(Draft { table, place, notes: Vec::new(), links: Vec::new(), objects: Vec::new(), rows: Vec::new() });
+        self.tables.push(Draft {
+            table,
+            place,
+            notes: Vec::new(),
+            links: Vec::new(),
+            objects: Vec::new(),
+            rows: Vec::new(),
+        });
         TableId(self.tables.len() - 1)
     }
 
@@ -143,7 +167,14 @@ impl Mapper<'_> {
     }
 
     /// Names a constraint or index. A derived name that its table has already gets a number.
-    fn name_object(&mut self, table: TableId, kind: ObjectKind, place: Place, given: Option<&Name>, parts: &[&str]) -> String {
+    fn name_object(
+        &mut self,
+        table: TableId,
+        kind: ObjectKind,
+        place: Place,
+        given: Option<&Name>,
+        parts: &[&str],
+    ) -> String {
         let base = self.name_or(given, || parts.join("_"));
         let objects = &mut self.tables[table.0].objects;
         let mut name = base.clone();
@@ -158,7 +189,14 @@ impl Mapper<'_> {
     }
 
     /// As [`Self::name_object`], for a name of the form `<prefix>_<Table>_<rest>`.
-    pub fn name_on_table(&mut self, table: TableId, prefix: Prefix, place: Place, given: Option<&Name>, rest: &[String]) -> String {
+    pub fn name_on_table(
+        &mut self,
+        table: TableId,
+        prefix: Prefix,
+        place: Place,
+        given: Option<&Name>,
+        rest: &[String],
+    ) -> String {
         let (kind, prefix) = match prefix {
             Prefix::PrimaryKey => (ObjectKind::Key, "PK"),
             Prefix::AlternateKey => (ObjectKind::Key, "AK"),

@@ -22,13 +22,21 @@ struct Namespace<'a, 'm> {
 impl<'a> Namespace<'a, '_> {
     fn claim(&mut self, schema: Option<&'a str>, name: &'a str, place: Place, hint: &str) {
         let fold = |name: &str| if self.rules.case_sensitive { name.to_owned() } else { name.to_lowercase() };
-        let home = schema.filter(|schema| Some(*schema) != self.rules.default_schema && self.rules.default_schema.is_some());
-        let Some((other_schema, other, there)) = self.taken.insert((home.map(fold), fold(name)), (schema, name, place)) else { return };
+        let home =
+            schema.filter(|schema| Some(*schema) != self.rules.default_schema && self.rules.default_schema.is_some());
+        let Some((other_schema, other, there)) = self.taken.insert((home.map(fold), fold(name)), (schema, name, place))
+        else {
+            return;
+        };
         let (this, that) = (TableName::new(schema, name), TableName::new(other_schema, other));
         let message = match () {
             () if this == that => format!("the name `{this}` is used twice"),
-            () if name != other => format!("`{this}` and `{that}` clash on {}, which ignores letter case", self.provider),
-            () if self.rules.default_schema.is_none() => format!("`{this}` and `{that}` clash on {}, which has no schemas", self.provider),
+            () if name != other => {
+                format!("`{this}` and `{that}` clash on {}, which ignores letter case", self.provider)
+            }
+            () if self.rules.default_schema.is_none() => {
+                format!("`{this}` and `{that}` clash on {}, which has no schemas", self.provider)
+            }
             () => format!("`{this}` and `{that}` are the same name on {}", self.provider),
         };
         let hint = format!("the other is at {}; {hint}", self.mapper.model.sources.describe(there.min(place)));
@@ -70,9 +78,15 @@ impl Mapper<'_> {
             let before = shared.taken.len();
             shared.claim(table.name.schema.as_deref(), &table.name.name, *place, RENAME_TABLE);
             clashing.push(shared.taken.len() == before);
-            let reserved = |prefix: &str| table.name.name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));
+            let reserved = |prefix: &str| {
+                table.name.name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+            };
             if table.name.name.eq_ignore_ascii_case(HISTORY_TABLE) || rules.reserved_prefix.is_some_and(reserved) {
-                self.faults.add(*place, format!("the table name `{}` is reserved", table.name.name), "give another with `table`");
+                self.faults.add(
+                    *place,
+                    format!("the table name `{}` is reserved", table.name.name),
+                    "give another with `table`",
+                );
             }
         }
         for (view, mapped) in self.model.views.values().zip(self.views.values()) {
@@ -103,7 +117,12 @@ impl Mapper<'_> {
     fn check_table(&self, provider: Provider, rules: &ModelRules, id: TableId) {
         let Draft { table, place, links, .. } = &self.tables[id.0];
         if table.columns.len() > rules.limits.columns {
-            let message = format!("{} has {} columns, and {provider} allows {}", table.name, table.columns.len(), rules.limits.columns);
+            let message = format!(
+                "{} has {} columns, and {provider} allows {}",
+                table.name,
+                table.columns.len(),
+                rules.limits.columns
+            );
             self.faults.add(*place, message, "move some properties into a split");
         }
         self.column_ids(id).for_each(|column| self.check_column(provider, rules, column));
@@ -121,15 +140,31 @@ impl Mapper<'_> {
 
     fn check_column(&self, provider: Provider, rules: &ModelRules, id: ColumnId) {
         let (table, column, note) = (self.table(id.table), self.column(id), self.note(id));
-        let refuse = |problem: String, hint: &str| self.faults.add(note.place, format!("`{}` {problem}", column.origin()), hint);
+        let refuse =
+            |problem: String, hint: &str| self.faults.add(note.place, format!("`{}` {problem}", column.origin()), hint);
         let most = rules.limits.decimal_precision;
-        if matches!(column.ty.model, Type::Decimal { precision, .. } if precision > most) && !note.implied && !column.ty.native.contains_key(&provider) {
-            refuse(format!("has a precision above {most}, the most on {provider}"), "lower it, or give a `column_type`");
+        if matches!(column.ty.model, Type::Decimal { precision, .. } if precision > most)
+            && !note.implied
+            && !column.ty.native.contains_key(&provider)
+        {
+            refuse(
+                format!("has a precision above {most}, the most on {provider}"),
+                "lower it, or give a `column_type`",
+            );
         }
-        if column.is_identity() && !rules.identity_outside_key && table.key_columns() != std::slice::from_ref(&column.name) {
-            refuse(format!("is an identity but not the whole key, which {provider} needs"), "make it the key, or remove `generated`");
+        if column.is_identity()
+            && !rules.identity_outside_key
+            && table.key_columns() != std::slice::from_ref(&column.name)
+        {
+            refuse(
+                format!("is an identity but not the whole key, which {provider} needs"),
+                "make it the key, or remove `generated`",
+            );
         }
-        if column.nullable && !rules.nullable_alternate_keys && table.alternate_keys.iter().any(|key| key.columns.contains(&column.name)) {
+        if column.nullable
+            && !rules.nullable_alternate_keys
+            && table.alternate_keys.iter().any(|key| key.columns.contains(&column.name))
+        {
             let problem = format!("is optional and in an alternate key, where {provider} allows a single NULL");
             refuse(problem, "make it required, or use a unique index");
         }

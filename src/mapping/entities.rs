@@ -50,8 +50,14 @@ pub(crate) struct Member {
 #[derive(Debug)]
 pub(crate) enum MemberKind {
     /// It has no column with `ignore`, or inside JSON. An implied foreign key has a property made for it.
-    Field { property: Rc<Property>, column: Option<ColumnId> },
-    Owned { owns: Rc<Owns>, storage: Storage },
+    Field {
+        property: Rc<Property>,
+        column: Option<ColumnId>,
+    },
+    Owned {
+        owns: Rc<Owns>,
+        storage: Storage,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

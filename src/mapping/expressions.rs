@@ -24,10 +24,12 @@ impl Scope<'_> {
     fn resolve(self, segments: &[String], place: Place) -> Name {
         let (written, by_path) = (segments.join("."), &self.mapped.by_path);
         let enclosing = std::iter::successors(self.within, |position| self.mapped.members[*position].parent);
-        let mut candidates: Vec<String> = enclosing.map(|outer| format!("{}.{written}", self.mapped.members[outer].dotted())).collect();
+        let mut candidates: Vec<String> =
+            enclosing.map(|outer| format!("{}.{written}", self.mapped.members[outer].dotted())).collect();
         candidates.push(written.clone());
         let exact = candidates.iter().find(|candidate| by_path.contains_key(*candidate));
-        let alike = || candidates.iter().find_map(|candidate| by_path.keys().find(|path| path.eq_ignore_ascii_case(candidate)));
+        let alike =
+            || candidates.iter().find_map(|candidate| by_path.keys().find(|path| path.eq_ignore_ascii_case(candidate)));
         place.holding(exact.or_else(alike).cloned().unwrap_or(written))
     }
 }
@@ -99,7 +101,8 @@ impl Mapper<'_> {
     fn bind_column(&mut self, scope: Scope<'_>, member: &Member, property: &Property, id: ColumnId) {
         let column = self.column(id);
         let target = Some((column.ty.model, column.enumeration.as_ref()));
-        let bind = |expr: &Option<Box<Located<Expr>>>| Some(self.bind(scope, expr.as_deref()?, Some(id.table), target)?.1);
+        let bind =
+            |expr: &Option<Box<Located<Expr>>>| Some(self.bind(scope, expr.as_deref()?, Some(id.table), target)?.1);
         let (computed, mut on_update) = (bind(&property.computed), bind(&property.on_update));
         if let Some(expr) = property.computed.as_ref().filter(|expr| varies(expr)) {
             let message = "a computed property cannot use the time or a new uuid";
@@ -108,8 +111,13 @@ impl Mapper<'_> {
         if let Some(part) = &column.part {
             let follows_presence = column.required_in_part && !matches!(on_update, Some(Expr::Raw(_)));
             if column.is_row_version() || column.is_identity() || on_update.is_some() && !follows_presence {
-                let message = format!("the database would assign `{}` even where the optional `{part}` is absent", member.path);
-                self.faults.add(property.name.place, message, format!("make `{part}` required, or give it its own table"));
+                let message =
+                    format!("the database would assign `{}` even where the optional `{part}` is absent", member.path);
+                self.faults.add(
+                    property.name.place,
+                    message,
+                    format!("make `{part}` required, or give it its own table"),
+                );
             }
             // An update of the rest of the row must leave an absent part absent.
             let branches = |value| vec![(column.read().not_null_test(), value)];
@@ -125,7 +133,8 @@ impl Mapper<'_> {
 
     /// Sizes each computed column once all that it reads is sized. What is left over reads itself, or lies too deep.
     fn check_computed(&self, table: TableId) {
-        let mut waiting: Vec<(ColumnId, &Expr)> = self.column_ids(table).filter_map(|id| Some((id, self.column(id).computed()?))).collect();
+        let mut waiting: Vec<(ColumnId, &Expr)> =
+            self.column_ids(table).filter_map(|id| Some((id, self.column(id).computed()?))).collect();
         let mut sizes: std::collections::HashMap<&str, Option<usize>> =
             waiting.iter().map(|(id, _)| (self.column(*id).name.as_str(), None)).collect();
         fn size(expr: &Expr, sizes: &std::collections::HashMap<&str, Option<usize>>) -> Option<usize> {
@@ -138,8 +147,13 @@ impl Mapper<'_> {
             let known: Vec<_> = waiting.iter().filter_map(|(id, expr)| Some((*id, size(expr, &sizes)?))).collect();
             for (id, size) in known {
                 if size > MAX_COMPUTED_READS {
-                    let message = format!("`{}` reads more than {MAX_COMPUTED_READS} values in all", self.column(id).origin());
-                    return self.faults.add(self.note(id).place, message, "simplify the computed properties that it reads");
+                    let message =
+                        format!("`{}` reads more than {MAX_COMPUTED_READS} values in all", self.column(id).origin());
+                    return self.faults.add(
+                        self.note(id).place,
+                        message,
+                        "simplify the computed properties that it reads",
+                    );
                 }
                 sizes.insert(&self.column(id).name, Some(size));
             }
@@ -147,7 +161,10 @@ impl Mapper<'_> {
         }
         if let Some((first, _)) = waiting.first() {
             let names: Vec<&str> = waiting.iter().map(|(id, _)| self.column(*id).origin().last()).collect();
-            let message = format!("computed properties form a cycle, or a chain of more than {MAX_COMPUTED_CHAIN}: {}", names.join(", "));
+            let message = format!(
+                "computed properties form a cycle, or a chain of more than {MAX_COMPUTED_CHAIN}: {}",
+                names.join(", ")
+            );
             self.faults.add(self.note(*first).place, message, "compute each from stored properties");
         }
     }
@@ -161,16 +178,33 @@ impl Mapper<'_> {
                     let found = property.enumeration.as_ref().and_then(|name| self.model.enums.get(name));
                     let enumeration = found.map(|found| found.stored_in(property.ty));
                     let default = self.bind_default(property, enumeration.as_ref());
-                    JsonMember { name, ty: property.ty, nullable: property.nullable, default, enumeration, nested: None }
+                    JsonMember {
+                        name,
+                        ty: property.ty,
+                        nullable: property.nullable,
+                        default,
+                        enumeration,
+                        nested: None,
+                    }
                 }
                 MemberKind::Owned { owns, .. } => {
                     let nested = Some(self.json_shape(mapped, position));
-                    JsonMember { name, ty: Type::Json, nullable: owns.optional, default: None, enumeration: None, nested }
+                    JsonMember {
+                        name,
+                        ty: Type::Json,
+                        nullable: owns.optional,
+                        default: None,
+                        enumeration: None,
+                        nested,
+                    }
                 }
             })
         };
         let mut members: Vec<JsonMember> = mapped.children(Some(position)).filter_map(member).collect();
         members.sort_by(|a, b| a.name.cmp(&b.name));
-        JsonShape { many: matches!(&mapped.members[position].kind, MemberKind::Owned { owns, .. } if owns.many), members }
+        JsonShape {
+            many: matches!(&mapped.members[position].kind, MemberKind::Owned { owns, .. } if owns.many),
+            members,
+        }
     }
 }

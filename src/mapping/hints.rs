@@ -51,7 +51,11 @@ impl Mapper<'_> {
                 for (columns, side) in [(&join.from, &entity.name), (&join.to, &join.relation.to)] {
                     for &column in columns {
                         let mut keys = self.entities.get(&side.value).into_iter().flat_map(|side| side.columns());
-                        let Some((member, property, key)) = keys.find(|(.., key)| Some(*key) == self.note(column).source) else { continue };
+                        let Some((member, property, key)) =
+                            keys.find(|(.., key)| Some(*key) == self.note(column).source)
+                        else {
+                            continue;
+                        };
                         let names = self.earlier_names(&member.path, property, Some(key));
                         self.column(column).origins.iter().for_each(|origin| hints.was(origin, &names));
                     }
@@ -71,7 +75,9 @@ impl Mapper<'_> {
 
     /// What a foreign key was called before its reference, or the key that it points at, was renamed.
     fn names_that_follow(&self, column: ColumnId, depth: usize) -> Vec<String> {
-        let Some((reference, part)) = self.note(column).named_after.as_ref().filter(|_| depth > 0) else { return Vec::new() };
+        let Some((reference, part)) = self.note(column).named_after.as_ref().filter(|_| depth > 0) else {
+            return Vec::new();
+        };
         let current = self.column(column).origin().last();
         let parts: Vec<Option<String>> = part.map_or(vec![None], |part| {
             let earlier = self.note(part).was.iter().cloned().chain(self.names_that_follow(part, depth - 1));
@@ -79,9 +85,13 @@ impl Mapper<'_> {
         });
         let mut names: Vec<String> = Vec::new();
         // A declared `CustomerID` keeps its own spelling of the ending.
-        let respelt = reference.was.iter().filter_map(|was| Some(format!("{was}{}", current.strip_prefix(&reference.name.value)?)));
+        let respelt = reference
+            .was
+            .iter()
+            .filter_map(|was| Some(format!("{was}{}", current.strip_prefix(&reference.name.value)?)));
         let owners = reference.was.iter().chain([&reference.name.value]);
-        let conventional = owners.flat_map(|owner| parts.iter().map(|part| conventions::foreign_key(owner, part.as_deref())));
+        let conventional =
+            owners.flat_map(|owner| parts.iter().map(|part| conventions::foreign_key(owner, part.as_deref())));
         let unchanged = conventions::foreign_key(&reference.name, parts.last().and_then(Option::as_deref));
         for name in conventional.chain(respelt) {
             if name != unchanged && !names.contains(&name) {

@@ -30,14 +30,17 @@ impl<'m> Mapper<'m> {
     }
 
     fn add_declared_indexes(&mut self, entity: &'m Entity, mapped: &MappedEntity) {
-        let mut wanted: Vec<Wanted<'_>> = entity.indexes.iter().filter_map(|index| self.declared(entity, mapped, index)).collect();
+        let mut wanted: Vec<Wanted<'_>> =
+            entity.indexes.iter().filter_map(|index| self.declared(entity, mapped, index)).collect();
         for (_, property, id) in mapped.columns().filter(|(_, property, _)| property.unique || property.index) {
             let index = self.plain_index(&[id], property.unique);
             wanted.push(Wanted { table: id.table, index, name: None, place: property.name.place });
         }
         // Which of two indexes on the same columns gets a number must not depend on their order in the model.
         if wanted.len() > 1 {
-            wanted.sort_by_cached_key(|Wanted { index, name, .. }| (name.is_none(), index.filter.is_some(), !index.unique, format!("{index:?}")));
+            wanted.sort_by_cached_key(|Wanted { index, name, .. }| {
+                (name.is_none(), index.filter.is_some(), !index.unique, format!("{index:?}"))
+            });
         }
         wanted.into_iter().for_each(|wanted| self.add_index(wanted));
     }
@@ -59,7 +62,11 @@ impl<'m> Mapper<'m> {
             let (_, condition) = self.bind(Scope { entity, mapped, within: None }, filter, Some(table), None)?;
             self.expect_condition(&condition, filter.place);
             if varies(&condition) {
-                self.faults.add(filter.place, "an index's filter cannot use the time or a new uuid", "compare with a fixed value");
+                self.faults.add(
+                    filter.place,
+                    "an index's filter cannot use the time or a new uuid",
+                    "compare with a fixed value",
+                );
             }
             index.filter = Some(condition);
         }
@@ -78,7 +85,8 @@ impl<'m> Mapper<'m> {
 
     fn index_foreign_keys(&mut self, id: TableId) {
         let links = self.tables[id.0].links.iter().filter(|link| link.unique || link.index != Some(false));
-        let mut wanted: Vec<_> = links.map(|link| (self.plain_index(&link.columns, link.unique), link.index, link.place)).collect();
+        let mut wanted: Vec<_> =
+            links.map(|link| (self.plain_index(&link.columns, link.unique), link.index, link.place)).collect();
         // A longer index may serve a shorter foreign key too.
         wanted.sort_by_key(|(index, ..)| (!index.unique, std::cmp::Reverse(index.columns.len())));
         for (index, asked, place) in wanted {
@@ -94,7 +102,9 @@ impl<'m> Mapper<'m> {
                     known.starts_with(&columns) && (asked.is_none() || known.len() == columns.len())
                 }
             });
-            let is_plain_twin = |known: &&mut Index| index.unique && known.filter.is_none() && known.method.is_none() && known.columns == index.columns;
+            let is_plain_twin = |known: &&mut Index| {
+                index.unique && known.filter.is_none() && known.method.is_none() && known.columns == index.columns
+            };
             match table.indexes.iter_mut().find(is_plain_twin) {
                 _ if served => {}
                 Some(twin) => twin.unique = true,

@@ -38,23 +38,38 @@ impl Mapper<'_> {
             self.entities.get(&side.name.value)?.key.first()?;
         }
         let on_delete = relation.on_delete.as_ref();
-        if let Some(action) = on_delete.filter(|action| matches!(action.value, OnChange::SetNull | OnChange::SetDefault)) {
+        if let Some(action) =
+            on_delete.filter(|action| matches!(action.value, OnChange::SetNull | OnChange::SetDefault))
+        {
             let message = "set_null and set_default cannot work on a join table, whose columns are its key";
             self.faults.add(action.place, message, "use cascade, restrict or no_action");
         }
         let inverse = relation.inverse.as_ref().map_or_else(|| plural(&entity.name), |inverse| inverse.value.clone());
         let origin = ModelPath::new([&entity.name.value, &relation.name.value]);
         let mirror = ModelPath::new([&other.name.value, &inverse]);
-        let near = Side { entity, navigation: &inverse, origin: origin.child("#from"), mirror: mirror.child("#to"), on_delete: OnChange::Cascade };
+        let near = Side {
+            entity,
+            navigation: &inverse,
+            origin: origin.child("#from"),
+            mirror: mirror.child("#to"),
+            on_delete: OnChange::Cascade,
+        };
         let on_delete = on_delete.map_or(OnChange::Cascade, |action| action.value);
-        let far = Side { entity: other, navigation: &relation.name, origin: origin.child("#to"), mirror: mirror.child("#from"), on_delete };
+        let far = Side {
+            entity: other,
+            navigation: &relation.name,
+            origin: origin.child("#to"),
+            mirror: mirror.child("#from"),
+            on_delete,
+        };
 
         let alphabetical = |side: &Side<'_>| (side.entity.name.to_lowercase(), side.navigation.to_lowercase());
         let near_first = alphabetical(&near) <= alphabetical(&far);
         let (first, second) = if near_first { (entity, other) } else { (other, entity) };
         let name = self.name_or(relation.table.as_ref(), || conventions::compound(&first.name, &second.name));
         let name = self.in_schema(relation.schema.as_ref(), name);
-        let table = self.add_table(name, Role::Join, origin, relation.table.as_ref().map_or(place, |table| table.place));
+        let table =
+            self.add_table(name, Role::Join, origin, relation.table.as_ref().map_or(place, |table| table.place));
         self.table_mut(table).comment = relation.comment.clone();
         let (from, to) = (self.add_side(table, near)?, self.add_side(table, far)?);
         let key = if near_first { [&from[..], &to] } else { [&to[..], &from] };

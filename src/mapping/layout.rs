@@ -45,7 +45,15 @@ impl<'m> Mapper<'m> {
         let (sharing, own): (Vec<_>, Vec<_>) = entities.partition(|entity| entity.shares_table.is_some());
         for entity in own.into_iter().chain(sharing) {
             let (splits, shared_key) = (HashMap::new(), HashMap::new());
-            Layout { mapper: self, entity, mapped: MappedEntity::default(), splits, shared_key, side_tables: Vec::new() }.run();
+            Layout {
+                mapper: self,
+                entity,
+                mapped: MappedEntity::default(),
+                splits,
+                shared_key,
+                side_tables: Vec::new(),
+            }
+            .run();
         }
     }
 }
@@ -109,12 +117,17 @@ impl<'m> Layout<'_, 'm> {
     fn shared_table(&mut self, key: &[Name]) -> Option<TableId> {
         let (with, faults) = (&self.entity.shares_table.as_ref()?.with, &self.mapper.faults);
         if self.mapper.model.entities.get(&with.value)?.shares_table.is_some() {
-            faults.add(with.place, format!("`{with}` has no table of its own to share"), "name the entity that has the table");
+            faults.add(
+                with.place,
+                format!("`{with}` has no table of its own to share"),
+                "name the entity that has the table",
+            );
             return None;
         }
         let principal = self.mapper.entities.get(&with.value)?;
         if key.is_empty() || key.len() != principal.key.len() {
-            let message = format!("`{}` and `{with}` share a table, so they need keys with as many properties", self.entity.name);
+            let message =
+                format!("`{}` and `{with}` share a table, so they need keys with as many properties", self.entity.name);
             faults.add(with.place, message, "give both a key of the same types");
             return None;
         }
@@ -123,9 +136,17 @@ impl<'m> Layout<'_, 'm> {
     }
 
     /// A split or owned table lies in its entity's schema unless it names one.
-    fn side_table(&mut self, name: Name, schema: Option<&Name>, role: Role, origin: ModelPath, key: &'m [Name]) -> TableId {
+    fn side_table(
+        &mut self,
+        name: Name,
+        schema: Option<&Name>,
+        role: Role,
+        origin: ModelPath,
+        key: &'m [Name],
+    ) -> TableId {
         self.mapper.given_names.extend(schema.cloned());
-        let schema = schema.map(|schema| schema.value.clone()).or(self.mapper.table(self.mapped.table).name.schema.clone());
+        let schema =
+            schema.map(|schema| schema.value.clone()).or(self.mapper.table(self.mapped.table).name.schema.clone());
         let table = self.mapper.add_table(TableName { schema, name: name.value }, role, origin, name.place);
         self.side_tables.push((table, key));
         table
@@ -136,11 +157,16 @@ impl<'m> Layout<'_, 'm> {
         splits.sort_by_key(|split| &split.table.value);
         for split in splits {
             self.mapper.given_names.push(split.table.clone());
-            let table = self.side_table(split.table.clone(), split.schema.as_ref(), Role::Split, path.clone(), &split.key);
+            let table =
+                self.side_table(split.table.clone(), split.schema.as_ref(), Role::Split, path.clone(), &split.key);
             // The key is in every split anyway.
             for name in split.properties.iter().filter(|name| !key.iter().any(|part| part.value == name.value)) {
                 if self.splits.insert(name, (table, name.place)).is_some() {
-                    self.mapper.faults.add(name.place, format!("`{name}` is listed twice in `splits`"), "keep it in one split");
+                    self.mapper.faults.add(
+                        name.place,
+                        format!("`{name}` is listed twice in `splits`"),
+                        "keep it in one split",
+                    );
                 }
             }
         }
@@ -167,7 +193,8 @@ impl<'m> Layout<'_, 'm> {
 
     fn add_field(&mut self, site: &Site<'m>, property: &Rc<Property>, implied: bool) {
         let path = site.path.child(&property.name);
-        let (position, table) = self.add_member(site, path.clone(), MemberKind::Field { property: property.clone(), column: None });
+        let (position, table) =
+            self.add_member(site, path.clone(), MemberKind::Field { property: property.clone(), column: None });
         if property.ignore {
             return;
         } else if site.in_json {
@@ -185,7 +212,8 @@ impl<'m> Layout<'_, 'm> {
             column.collation = property.collation.clone();
             column.comment = property.comment.clone();
             let (place, was) = (property.name.place, property.was.clone());
-            let note = Note { place, order: property.order, implied, untyped: property.untyped, was, ..Note::default() };
+            let note =
+                Note { place, order: property.order, implied, untyped: property.untyped, was, ..Note::default() };
             self.mapper.add_column(table, column, note)
         };
         self.mapped.members[position].kind = MemberKind::Field { property: property.clone(), column: Some(id) };
@@ -201,7 +229,10 @@ impl<'m> Layout<'_, 'm> {
             ("index", property.index),
         ];
         if let Some((key, _)) = unfit.into_iter().find(|(_, used)| *used) {
-            let message = format!("`{}` lies inside a JSON value of `{}`, where `{key}` cannot work", property.name, self.entity.name);
+            let message = format!(
+                "`{}` lies inside a JSON value of `{}`, where `{key}` cannot work",
+                property.name, self.entity.name
+            );
             self.mapper.faults.add(property.name.place, message, "store the owned value inline or in a table");
         }
     }
@@ -226,8 +257,10 @@ impl<'m> Layout<'_, 'm> {
     fn add_owned(&mut self, outer: &Site<'m>, owns: &'m Rc<Owns>) {
         let Some(ty) = self.mapper.model.owned.get(&owns.ty.value) else { return };
         let path = outer.path.child(&owns.name);
-        let (position, table) = self.add_member(outer, path.clone(), MemberKind::Owned { owns: owns.clone(), storage: Storage::Inline });
-        let mut site = Site { path, parent: Some(position), table, optional: outer.optional || owns.optional, ..outer.clone() };
+        let (position, table) =
+            self.add_member(outer, path.clone(), MemberKind::Owned { owns: owns.clone(), storage: Storage::Inline });
+        let mut site =
+            Site { path, parent: Some(position), table, optional: outer.optional || owns.optional, ..outer.clone() };
         let storage = self.store(outer, &mut site, owns);
         if !owns.columns.is_empty() {
             site.renames.push((owns, site.path.0.len()));
@@ -243,7 +276,9 @@ impl<'m> Layout<'_, 'm> {
         (member.end, member.kind) = (end, MemberKind::Owned { owns: owns.clone(), storage });
         self.check_renames(owns, position);
         match storage {
-            Storage::Json(column) => self.mapper.column_mut(column).json = Some(self.mapper.json_shape(&self.mapped, position)),
+            Storage::Json(column) => {
+                self.mapper.column_mut(column).json = Some(self.mapper.json_shape(&self.mapped, position))
+            }
             Storage::List(_) => {
                 for property in ty.properties.iter().filter(|property| property.name.eq_ignore_ascii_case("Id")) {
                     let message = format!("`{}` is kept in a list, whose table has an `Id` of its own", ty.name);
@@ -258,8 +293,16 @@ impl<'m> Layout<'_, 'm> {
     fn store(&mut self, outer: &Site<'m>, site: &mut Site<'m>, owns: &'m Owns) -> Storage {
         let wants_table = !owns.json && (owns.table.is_some() || owns.many && !outer.in_json);
         if wants_table && (outer.in_json || outer.in_list) {
-            let (kind, hint) = if outer.in_json { ("a JSON value", "remove `table`") } else { ("a list", "store it inline or with `json: true`") };
-            self.mapper.faults.add(owns.name.place, format!("`{}` lies inside {kind}, so it cannot have a table", site.path), hint);
+            let (kind, hint) = if outer.in_json {
+                ("a JSON value", "remove `table`")
+            } else {
+                ("a list", "store it inline or with `json: true`")
+            };
+            self.mapper.faults.add(
+                owns.name.place,
+                format!("`{}` lies inside {kind}, so it cannot have a table", site.path),
+                hint,
+            );
             site.in_json = true;
         }
         if site.in_json {
@@ -269,12 +312,17 @@ impl<'m> Layout<'_, 'm> {
             let mut column = self.new_column(outer, site.path.clone(), owns.column.as_ref(), owns.optional);
             column.comment = owns.comment.clone();
             site.in_json = true;
-            return Storage::Json(self.mapper.add_column(site.table, column, Note { place: owns.name.place, ..Note::default() }));
+            return Storage::Json(self.mapper.add_column(
+                site.table,
+                column,
+                Note { place: owns.name.place, ..Note::default() },
+            ));
         }
         if wants_table {
             return self.store_in_table(site, owns);
         }
-        site.prefix += &owns.prefix.clone().unwrap_or_else(|| format!("{}_", self.mapper.model.naming.apply(&owns.name)));
+        site.prefix +=
+            &owns.prefix.clone().unwrap_or_else(|| format!("{}_", self.mapper.model.naming.apply(&owns.name)));
         if owns.optional {
             site.part = Some(site.path.clone());
         }
@@ -283,7 +331,11 @@ impl<'m> Layout<'_, 'm> {
 
     fn store_in_table(&mut self, site: &mut Site<'m>, owns: &'m Owns) -> Storage {
         if let Some((_, place)) = self.splits.get(site.path.0[1..].join(".").as_str()) {
-            self.mapper.faults.add(*place, format!("`{}` has a table of its own", site.path), "take it out of the split");
+            self.mapper.faults.add(
+                *place,
+                format!("`{}` has a table of its own", site.path),
+                "take it out of the split",
+            );
         }
         let main = self.mapper.table(self.mapped.table).name.name.clone();
         let name = self.mapper.name_or(owns.table.as_ref(), || format!("{main}_{}", site.path.0[1..].join("_")));
@@ -308,9 +360,13 @@ impl<'m> Layout<'_, 'm> {
         let members = &self.mapped.members;
         let inside = members[position + 1..].iter().filter(|_| !owns.columns.is_empty());
         let stored = inside.filter(|member| {
-            matches!(member.kind, MemberKind::Field { column: Some(_), .. } | MemberKind::Owned { storage: Storage::Json(_), .. })
+            matches!(
+                member.kind,
+                MemberKind::Field { column: Some(_), .. } | MemberKind::Owned { storage: Storage::Json(_), .. }
+            )
         });
-        let paths: Vec<String> = stored.map(|member| member.path.0[members[position].path.0.len()..].join(".")).collect();
+        let paths: Vec<String> =
+            stored.map(|member| member.path.0[members[position].path.0.len()..].join(".")).collect();
         for (name, _) in owns.columns.iter().filter(|(name, _)| !paths.contains(name)) {
             let message = format!("`{}` has no property `{name}` with a column", owns.ty);
             self.mapper.faults.unknown(name.place, message, name, paths.iter().map(String::as_str));
@@ -322,9 +378,14 @@ impl<'m> Layout<'_, 'm> {
         let (mapper, entity, key) = (&mut *self.mapper, self.entity, &self.mapped.key);
         let (role, place) = (mapper.table(table).role, mapper.tables[table.0].place);
         if entity.key.as_ref().is_some_and(|key| key.properties.is_empty()) {
-            mapper.faults.add(place, format!("`{}` is keyless, so it cannot have a second table", entity.name), "give it a key");
+            mapper.faults.add(
+                place,
+                format!("`{}` is keyless, so it cannot have a second table", entity.name),
+                "give it a key",
+            );
         } else if let Some(first) = given.first().filter(|_| !key.is_empty() && given.len() != key.len()) {
-            let message = format!("the key of `{}` has {} columns, and {} are named here", entity.name, key.len(), given.len());
+            let message =
+                format!("the key of `{}` has {} columns, and {} are named here", entity.name, key.len(), given.len());
             mapper.faults.add(first.place, message, "name one column for each property of the key");
         }
         let mut columns = Vec::new();
@@ -332,7 +393,8 @@ impl<'m> Layout<'_, 'm> {
             let origin = mapper.origin_in(entity, source).clone();
             let name = match given.get(position) {
                 None if role == Role::Split => mapper.column(source).name.clone(),
-                given => mapper.name_or(given, || conventions::foreign_key(&entity.name, (key.len() > 1).then(|| origin.last()))),
+                given => mapper
+                    .name_or(given, || conventions::foreign_key(&entity.name, (key.len() > 1).then(|| origin.last()))),
             };
             columns.push(mapper.add_copy(table, &name, origin, source));
             mapper.note_mut(columns[position]).rank = Some(position + 1);

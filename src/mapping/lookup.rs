@@ -43,17 +43,22 @@ impl<'m> Mapper<'m> {
 
     fn has_broken_reference(&self, entity: &Entity, name: &str) -> bool {
         let mut references = entity.references.iter();
-        references.any(|reference| name.starts_with(&reference.name.value) && !self.model.entities.contains_key(&reference.to.value))
+        references.any(|reference| {
+            name.starts_with(&reference.name.value) && !self.model.entities.contains_key(&reference.to.value)
+        })
     }
 
     pub fn column_named(&self, entity: &Entity, mapped: &MappedEntity, name: &Name) -> Option<ColumnId> {
         let (problem, hint) = match &mapped.members[self.member(entity, mapped, name)?].kind {
-            MemberKind::Field { column: Some(column), .. } | MemberKind::Owned { storage: Storage::Json(column), .. } => {
+            MemberKind::Field { column: Some(column), .. }
+            | MemberKind::Owned { storage: Storage::Json(column), .. } => {
                 return Some(*column);
             }
             MemberKind::Field { property, .. } if property.ignore => ("is ignored", "remove `ignore`".to_owned()),
             MemberKind::Field { .. } => ("lies inside a JSON value", "store the value inline or in a table".to_owned()),
-            MemberKind::Owned { .. } => ("is an owned value", format!("name one of its properties, as `{name}.Property`")),
+            MemberKind::Owned { .. } => {
+                ("is an owned value", format!("name one of its properties, as `{name}.Property`"))
+            }
         };
         self.faults.add(name.place, format!("`{name}` {problem}, so it has no column"), hint);
         None
@@ -66,7 +71,8 @@ impl<'m> Mapper<'m> {
         mapped: &MappedEntity,
         names: impl IntoIterator<Item = &'n Name>,
     ) -> Option<Vec<ColumnId>> {
-        let found: Vec<_> = names.into_iter().map(|name| Some((name, self.column_named(entity, mapped, name)?))).collect();
+        let found: Vec<_> =
+            names.into_iter().map(|name| Some((name, self.column_named(entity, mapped, name)?))).collect();
         let found: Vec<_> = found.into_iter().collect::<Option<_>>()?;
         let table = home(mapped, found.iter().map(|(_, column)| *column));
         let mut columns = Vec::new();
@@ -86,12 +92,14 @@ impl<'m> Mapper<'m> {
         if column.table == table {
             return Some(column);
         }
-        let copy = mapped.key.iter().position(|part| *part == column).and_then(|position| {
-            mapped.side_tables.iter().find(|(side, _)| *side == table)?.1.get(position).copied()
-        });
+        let copy =
+            mapped.key.iter().position(|part| *part == column).and_then(|position| {
+                mapped.side_tables.iter().find(|(side, _)| *side == table)?.1.get(position).copied()
+            });
         if copy.is_none() {
             let (there, here) = (&self.table(column.table).name, &self.table(table).name);
-            let message = format!("`{name}` lies in the table {there}, and cannot be used together with the columns of {here}");
+            let message =
+                format!("`{name}` lies in the table {there}, and cannot be used together with the columns of {here}");
             self.faults.add(name.place, message, "a key, an index or an expression must keep to one table");
         }
         copy
@@ -107,7 +115,9 @@ impl<'m> Mapper<'m> {
                 _ if self.column(id).nullable => "is optional",
                 Some(property) if property.nullable => "is optional",
                 Some(property) if property.computed.is_some() => "is computed",
-                Some(property) if property.on_update.is_some() || self.column(id).is_row_version() => "changes at every update",
+                Some(property) if property.on_update.is_some() || self.column(id).is_row_version() => {
+                    "changes at every update"
+                }
                 _ => continue,
             };
             let hint = "a key's properties are required, stored as given, and in the main table";

@@ -109,7 +109,8 @@ impl Mapper<'_> {
             let name = self.in_schema(view.schema.as_ref(), name);
             let mut fields = Vec::new();
             for property in &view.properties {
-                let column = (!property.ignore).then(|| self.name_or(property.column.as_ref(), || property.name.value.clone()));
+                let column =
+                    (!property.ignore).then(|| self.name_or(property.column.as_ref(), || property.name.value.clone()));
                 fields.push((property.clone(), column));
             }
             self.views.insert(key.clone(), MappedView { name, fields });

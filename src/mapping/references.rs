@@ -12,7 +12,11 @@ impl<'m> Mapper<'m> {
     /// The properties of the principal that a reference points at, and those of the entity that point there.
     fn reference_properties(&self, entity: &Entity, reference: &Reference) -> Option<(Vec<Name>, Vec<Name>)> {
         let principal = self.model.entities.get(&reference.to.value)?;
-        let key = if reference.principal_key.is_empty() { conventions::key(principal)?.properties } else { reference.principal_key.clone() };
+        let key = if reference.principal_key.is_empty() {
+            conventions::key(principal)?.properties
+        } else {
+            reference.principal_key.clone()
+        };
         let foreign_key = conventions::foreign_key_properties(entity, reference, &key);
         Some((key, foreign_key))
     }
@@ -66,7 +70,8 @@ impl<'m> Mapper<'m> {
         // A foreign key lists its columns in the order of the key that it points at.
         let key = &self.entities.get(&reference.to.value)?.key;
         if key.len() == columns.len() && key.iter().all(|part| principal_columns.contains(part)) {
-            let partner = |part| principal_columns.iter().position(|column| column == part).map(|position| columns[position]);
+            let partner =
+                |part| principal_columns.iter().position(|column| column == part).map(|position| columns[position]);
             (columns, principal_columns) = (key.iter().filter_map(partner).collect(), key.clone());
         }
         let may_be_null = |column: &ColumnId| self.column(*column).nullable && !self.column(*column).required_in_part;
@@ -79,7 +84,8 @@ impl<'m> Mapper<'m> {
             }
         } else {
             let action = |action: &Option<Located<OnChange>>| action.as_ref().map(|action| action.value);
-            let on_delete = action(&reference.on_delete).unwrap_or(if optional { OnChange::NoAction } else { OnChange::Cascade });
+            let on_delete =
+                action(&reference.on_delete).unwrap_or(if optional { OnChange::NoAction } else { OnChange::Cascade });
             let origin = ModelPath::new([&entity.name.value, &reference.name.value]);
             for action in [&reference.on_delete, &reference.on_update].into_iter().flatten() {
                 self.check_action(entity, &origin, action, &columns);
@@ -102,7 +108,11 @@ impl<'m> Mapper<'m> {
             self.faults.add(to.place, format!("`{to}` is keyless"), "give it a key, or name a `principal_key` here");
             return None;
         } else if key.len() != foreign_key.len() {
-            let message = format!("this foreign key has {} properties, and the key of `{to}` has {}", foreign_key.len(), key.len());
+            let message = format!(
+                "this foreign key has {} properties, and the key of `{to}` has {}",
+                foreign_key.len(),
+                key.len()
+            );
             self.faults.add(foreign_key.first()?.place, message, "name one property for each of the key's");
             return None;
         }
@@ -112,9 +122,12 @@ impl<'m> Mapper<'m> {
 
     fn check_action(&self, entity: &Entity, reference: &ModelPath, action: &Located<OnChange>, columns: &[ColumnId]) {
         let Some(mapped) = self.entities.get(&entity.name.value) else { return };
-        let mut required = mapped.columns().filter(|(_, property, column)| columns.contains(column) && !property.nullable);
+        let mut required =
+            mapped.columns().filter(|(_, property, column)| columns.contains(column) && !property.nullable);
         let (word, culprit, hint) = match action.value {
-            OnChange::SetNull => ("set_null", required.next(), "make it optional with `?`, or choose another behaviour"),
+            OnChange::SetNull => {
+                ("set_null", required.next(), "make it optional with `?`, or choose another behaviour")
+            }
             OnChange::SetDefault => {
                 let lacking = required.find(|(_, property, _)| property.default.is_none());
                 ("set_default", lacking, "declare the property with a `default`, or choose another behaviour")
@@ -122,7 +135,8 @@ impl<'m> Mapper<'m> {
             _ => return,
         };
         if let Some((_, property, _)) = culprit {
-            let message = format!("`{word}` cannot work on the reference `{reference}`: `{}` is required", property.name);
+            let message =
+                format!("`{word}` cannot work on the reference `{reference}`: `{}` is required", property.name);
             self.faults.add(action.place, message, hint);
         }
     }
@@ -134,14 +148,22 @@ impl<'m> Mapper<'m> {
             let references = entity.references.iter().map(|reference| (&reference.to, reference.inverse.clone()));
             let sharing = entity.shares_table.iter().map(|sharing| (&sharing.with, sharing.inverse.clone()));
             let joins = entity.many_to_many.iter().map(|relation| {
-                (&relation.to, relation.inverse.clone().or_else(|| Some(relation.name.place.holding(plural(&entity.name)))))
+                (
+                    &relation.to,
+                    relation.inverse.clone().or_else(|| Some(relation.name.place.holding(plural(&entity.name)))),
+                )
             });
             for (to, inverse) in references.chain(sharing).chain(joins) {
                 let Some((other, inverse)) = self.model.entities.get(&to.value).zip(inverse) else { continue };
-                let names = taken.entry(to).or_insert_with(|| other.member_names().map(|name| name.value.clone()).collect());
+                let names =
+                    taken.entry(to).or_insert_with(|| other.member_names().map(|name| name.value.clone()).collect());
                 if !names.insert(inverse.value.clone()) {
                     let hint = "declare a relationship on one side only, and give each its own `inverse`";
-                    self.faults.add(inverse.place, format!("the inverse `{inverse}` is already a member of `{to}`"), hint);
+                    self.faults.add(
+                        inverse.place,
+                        format!("the inverse `{inverse}` is already a member of `{to}`"),
+                        hint,
+                    );
                 }
             }
         }

@@ -37,7 +37,10 @@ impl Mapper<'_> {
                 // The last one settled must follow a column that has a type.
                 Some(typed) => chain[cycle..].rotate_left(typed + 1),
                 None => {
-                    let message = format!("`{}` has no type: the keys that it points at lead back to it", self.column(next).origin());
+                    let message = format!(
+                        "`{}` has no type: the keys that it points at lead back to it",
+                        self.column(next).origin()
+                    );
                     self.faults.add(self.note(next).place, message, "declare it under `properties`");
                     self.note_mut(next).untyped = true;
                 }
@@ -81,7 +84,8 @@ impl Mapper<'_> {
     pub fn report_mismatch(&self, id: ColumnId, key: ColumnId, context: &str) {
         let (column, key) = (self.column(id), self.column(key));
         let (own, wanted) = (describe(column), describe(key));
-        let message = format!("`{}` is {own}, and points at `{}`, which is {wanted}{context}", column.origin(), key.origin());
+        let message =
+            format!("`{}` is {own}, and points at `{}`, which is {wanted}{context}", column.origin(), key.origin());
         self.faults.add(self.note(id).place, message, "give both the same type, or leave the foreign key undeclared");
     }
 
@@ -101,7 +105,12 @@ impl Mapper<'_> {
             let differs = property.ty != column.ty.model || property.enumeration.as_deref() != enum_name(column);
             let open = property.ty == Type::TEXT && column.ty.model.is_string();
             if differs && borrowed && declared() && !(open || property.untyped || note.untyped) {
-                let message = format!("`{}` shares the column of `{}`, which is {}", member.path, column.origin(), describe(column));
+                let message = format!(
+                    "`{}` shares the column of `{}`, which is {}",
+                    member.path,
+                    column.origin(),
+                    describe(column)
+                );
                 self.faults.add(own_name, message, "give both the same type");
             } else if differs || note.untyped {
                 let property = Rc::make_mut(property);
@@ -124,7 +133,8 @@ impl Mapper<'_> {
                 continue;
             }
             if let Some(other) = self.table(id.table).identity() {
-                let message = format!("`{}` and `{}` are both identities, and a table has one", other.origin(), member.path);
+                let message =
+                    format!("`{}` and `{}` are both identities, and a table has one", other.origin(), member.path);
                 self.faults.add(property.name.place, message, "write `generated: never` on one of them");
             }
             self.column_mut(id).generation = Generation::Identity;

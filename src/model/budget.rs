@@ -63,7 +63,8 @@ impl<'m> Scales<'m> {
     fn members(&mut self, properties: &[Rc<Property>], owns: &'m [Rc<Owns>]) -> Option<Size> {
         let enums = properties.iter().filter_map(|property| self.model.enums.get(property.enumeration.as_ref()?));
         let members: usize = enums.map(|found| found.members.len()).sum();
-        let own = Size { properties: properties.len(), weight: properties.len() + members / MEMBERS_PER_PROPERTY, depth: 0 };
+        let own =
+            Size { properties: properties.len(), weight: properties.len() + members / MEMBERS_PER_PROPERTY, depth: 0 };
         owns.iter().try_fold(own, |size, owns| Some(size.plus(self.owned(&owns.ty)?)))
     }
 

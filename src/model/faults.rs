@@ -74,7 +74,10 @@ impl Faults {
 
 /// A name without its letter case and separators, for names that are matched by convention.
 pub(crate) fn loosely(name: &str) -> String {
-    name.chars().filter(|letter| !matches!(letter, '_' | '-') && !letter.is_whitespace()).flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(|letter| !matches!(letter, '_' | '-') && !letter.is_whitespace())
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 fn nearest<'a>(word: &str, valid: &[&'a str]) -> Option<&'a str> {

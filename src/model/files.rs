@@ -80,7 +80,8 @@ impl Finder<'_> {
             let full = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(&relative);
             let found = glob::glob_with(&full.to_string_lossy(), options)
                 .map_err(|error| (format!("`{pattern}` is no file pattern"), error.msg.to_owned()))?;
-            let found: Vec<PathBuf> = found.collect::<Result<_, _>>().map_err(|error| (error.to_string(), String::new()))?;
+            let found: Vec<PathBuf> =
+                found.collect::<Result<_, _>>().map_err(|error| (error.to_string(), String::new()))?;
             found.into_iter().filter(|path| !path.is_dir()).collect()
         };
         if paths.is_empty() {

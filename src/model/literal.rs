@@ -5,14 +5,21 @@ use crate::schema::{Type, Value};
 use crate::yaml::Node;
 
 /// Reads text as typed. A member of an enum is given by its name, in any letter case, or by its number.
-pub(crate) fn value_of(text: &str, ty: Type, enumeration: Option<&Enum>, place: Place, faults: &Faults) -> Option<Value> {
+pub(crate) fn value_of(
+    text: &str,
+    ty: Type,
+    enumeration: Option<&Enum>,
+    place: Place,
+    faults: &Faults,
+) -> Option<Value> {
     let Some(Enum { name, members, numbered, .. }) = enumeration else {
         return Value::parse(text, ty).map_err(|problem| report(&problem, place, faults)).ok();
     };
     let word = text.trim();
     let found = members.iter().find(|member| member.name.value == word).or_else(|| {
         let number = word.parse().ok().filter(|_| *numbered);
-        let mut alike = members.iter().filter(|member| member.name.eq_ignore_ascii_case(word) || Some(member.number) == number);
+        let mut alike =
+            members.iter().filter(|member| member.name.eq_ignore_ascii_case(word) || Some(member.number) == number);
         alike.next().filter(|_| alike.next().is_none())
     });
     if found.is_none() {

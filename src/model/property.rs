@@ -102,8 +102,11 @@ impl Enum {
     /// The enum as a column of type `ty` holds it.
     pub fn stored_in(&self, ty: Type) -> Enumeration {
         let number = |member: &EnumMember| Some(member.number).filter(|_| self.numbered || ty.is_integer());
-        let mut members: Vec<Member> =
-            self.members.iter().map(|member| Member { name: member.name.value.clone(), number: number(member) }).collect();
+        let mut members: Vec<Member> = self
+            .members
+            .iter()
+            .map(|member| Member { name: member.name.value.clone(), number: number(member) })
+            .collect();
         members.sort_by(|a, b| (a.number, &a.name).cmp(&(b.number, &b.name)));
         Enumeration { name: self.name.value.clone(), members }
     }

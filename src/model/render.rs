@@ -26,7 +26,8 @@ fn one(fault: &Fault, sources: &Sources) -> String {
     let offset = |column: u32| line.char_indices().nth(column as usize).map_or(line.len(), |(offset, _)| offset);
     let underlined = offset(span.column)..offset(span.column.saturating_add(span.width.max(1)));
     let path = source.path.display().to_string();
-    let snippet = Snippet::source(&line).line_start(number).path(&path).annotation(AnnotationKind::Primary.span(underlined));
+    let snippet =
+        Snippet::source(&line).line_start(number).path(&path).annotation(AnnotationKind::Primary.span(underlined));
     let hint = Some(shorten(&fault.hint)).filter(|hint| !hint.is_empty());
     let report = Level::ERROR
         .primary_title(hide_passwords(&shorten(&fault.message)))
@@ -52,9 +53,10 @@ fn hide_passwords(line: &str) -> String {
         let start = scheme + 3 + lower[scheme + 3..].find(':')? + 1;
         Some(start..lower.rfind('@').filter(|&end| end >= start)?)
     });
-    let after_keyword = ["password", "pwd"].iter().flat_map(|word| lower.match_indices(word)).filter_map(|(at, word)| {
-        lower[at + word.len()..].trim_start().strip_prefix('=').map(|value| lower.len() - value.len())
-    });
+    let after_keyword =
+        ["password", "pwd"].iter().flat_map(|word| lower.match_indices(word)).filter_map(|(at, word)| {
+            lower[at + word.len()..].trim_start().strip_prefix('=').map(|value| lower.len() - value.len())
+        });
     let tail = after_keyword.min().unwrap_or(line.len());
     let hidden = |offset: usize| offset >= tail || in_url.as_ref().is_some_and(|range| range.contains(&offset));
     line.char_indices().map(|(offset, letter)| if hidden(offset) { '*' } else { letter }).collect()

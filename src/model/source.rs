@@ -78,7 +78,10 @@ impl Sources {
             return Err(Error::new(ErrorKind::Files, format!("{} is not a file", path.display())));
         } else if metadata.len() > MAX_FILE_BYTES {
             let message = format!("{} is larger than {} MB", path.display(), MAX_FILE_BYTES >> 20);
-            return too_large(message, "spread a model over files with `include`; load bulk data with the engine's tools");
+            return too_large(
+                message,
+                "spread a model over files with `include`; load bulk data with the engine's tools",
+            );
         } else if self.bytes > MAX_TOTAL_BYTES {
             let message = format!("with {}, the model's files pass {} MB", path.display(), MAX_TOTAL_BYTES >> 20);
             return too_large(message, "load bulk data with the engine's tools");

@@ -1,11 +1,17 @@
 //! `dbx model ...`
 
+mod validate;
+
 use super::{Context, Outcome};
 use crate::Result;
 
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    Validate(validate::Args),
+}
 
 pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
-    match command {}
+    match command {
+        Command::Validate(args) => validate::run(context, args),
+    }
 }

@@ -42,8 +42,14 @@ impl Mapper<'_> {
         if entity.seed.is_none() && !must_fill {
             return;
         }
-        if let Some(seed) = entity.seed.as_ref().filter(|_| entity.key.as_ref().is_some_and(|key| key.properties.is_empty())) {
-            self.faults.add(seed.place, format!("`{}` is keyless, and seed rows are tracked by their key", entity.name), "give it a key");
+        if let Some(seed) =
+            entity.seed.as_ref().filter(|_| entity.key.as_ref().is_some_and(|key| key.properties.is_empty()))
+        {
+            self.faults.add(
+                seed.place,
+                format!("`{}` is keyless, and seed rows are tracked by their key", entity.name),
+                "give it a key",
+            );
         }
         if mapped.key.is_empty() {
             return;
@@ -70,7 +76,8 @@ impl Mapper<'_> {
     /// Equal rows would fail on every engine, and it is easier to be shown them here.
     fn check_unique(&self, id: TableId, rows: &[Row]) {
         let table = self.table(id);
-        let keys = table.primary_key.iter().chain(&table.alternate_keys).map(|key| key.columns.iter().collect::<Vec<_>>());
+        let keys =
+            table.primary_key.iter().chain(&table.alternate_keys).map(|key| key.columns.iter().collect::<Vec<_>>());
         let indexes = table.indexes.iter().filter(|index| index.unique && index.filter.is_none());
         for names in keys.chain(indexes.map(|index| index.columns.iter().map(|column| &column.name).collect())) {
             let columns: Vec<usize> = names.iter().filter_map(|name| table.column_index(name)).collect();
@@ -81,9 +88,18 @@ impl Mapper<'_> {
                     continue;
                 }
                 if let Some(first) = seen.insert(values, row.place) {
-                    let spell = |&index: &usize| format!("{} {}", self.column(ColumnId { table: id, index }).origin().last(), row[index]);
-                    let message = format!("duplicate seed row: two have {}", columns.iter().map(spell).collect::<Vec<_>>().join(", "));
-                    return self.faults.add(row.place, message, format!("the other is at {}", self.model.sources.describe(first)));
+                    let spell = |&index: &usize| {
+                        format!("{} {}", self.column(ColumnId { table: id, index }).origin().last(), row[index])
+                    };
+                    let message = format!(
+                        "duplicate seed row: two have {}",
+                        columns.iter().map(spell).collect::<Vec<_>>().join(", ")
+                    );
+                    return self.faults.add(
+                        row.place,
+                        message,
+                        format!("the other is at {}", self.model.sources.describe(first)),
+                    );
                 }
             }
         }

@@ -74,7 +74,8 @@ impl<'a> Seeder<'a> {
             return false;
         }
         let outer = parent.map(|parent| &self.mapped.members[parent]);
-        let is_list_item = outer.is_some_and(|outer| matches!(outer.kind, MemberKind::Owned { storage: Storage::List(_), .. }));
+        let is_list_item =
+            outer.is_some_and(|outer| matches!(outer.kind, MemberKind::Owned { storage: Storage::List(_), .. }));
         let prefix = outer.map(|outer| outer.dotted() + ".").unwrap_or_default();
         for (key, value) in node.entries().filter(|(key, _)| !(is_list_item && key.text() == "Id")) {
             let known = self.mapped.by_path.get(key.text()).copied().filter(|_| parent.is_none());
@@ -91,10 +92,16 @@ impl<'a> Seeder<'a> {
         let given = match (&member.kind, node.scalar()) {
             _ if node.is_null() => Given::Null,
             (MemberKind::Field { property, .. }, Some(text)) => self.parse(property, text, place),
-            (MemberKind::Field { property, .. }, None) if property.ty == Type::Json => Given::Value(Value::Json(json_of(node))),
+            (MemberKind::Field { property, .. }, None) if property.ty == Type::Json => {
+                Given::Value(Value::Json(json_of(node)))
+            }
             (MemberKind::Owned { owns, .. }, _) if owns.many && node.is_list() => Given::Items(node),
             (MemberKind::Owned { owns, .. }, _) if !owns.many => {
-                if self.gather(file, node, Some(position), cells) { Given::Present } else { Given::Faulty }
+                if self.gather(file, node, Some(position), cells) {
+                    Given::Present
+                } else {
+                    Given::Faulty
+                }
             }
             (kind, _) => {
                 let wanted = if matches!(kind, MemberKind::Field { .. }) { "a single value" } else { "a list" };
@@ -107,7 +114,8 @@ impl<'a> Seeder<'a> {
 
     pub fn parse<'n>(&self, property: &Property, text: &str, place: Place) -> Given<'n> {
         let enumeration = property.enumeration.as_ref().and_then(|name| self.mapper.model.enums.get(name));
-        let value = if property.untyped { None } else { value_of(text, property.ty, enumeration, place, &self.mapper.faults) };
+        let value =
+            if property.untyped { None } else { value_of(text, property.ty, enumeration, place, &self.mapper.faults) };
         value.map_or(Given::Faulty, Given::Value)
     }
 
@@ -127,15 +135,24 @@ impl<'a> Seeder<'a> {
     pub fn add_row(&mut self, cells: &Cells<'_>, place: Place) {
         let Some(key) = self.key_of(cells, place) else { return };
         let table = self.mapped.table;
-        let shared = self.entity.shares_table.as_ref().filter(|_| self.mapper.table(table).origin.0[0] != self.entity.name.value);
+        let shared = self
+            .entity
+            .shares_table
+            .as_ref()
+            .filter(|_| self.mapper.table(table).origin.0[0] != self.entity.name.value);
         let position = shared.and_then(|_| self.unfilled.remove(&key));
         let existing = position.and_then(|position| Some(self.seeds.rows.get(&table)?.get(position)?.clone()));
         if let Some(sharing) = shared.filter(|_| existing.is_none()) {
-            let message = format!("this row needs a seed row of `{}` with the same key, and may be the only one for it", sharing.with);
+            let message = format!(
+                "this row needs a seed row of `{}` with the same key, and may be the only one for it",
+                sharing.with
+            );
             return self.fault(place, message, format!("add the row to the seed of `{}`", sharing.with));
         }
         let mut output = vec![(table, existing.unwrap_or_else(|| self.mapper.blank_row(table, place)))];
-        for (split, _) in self.mapped.side_tables.iter().filter(|(side, _)| self.mapper.table(*side).role == Role::Split) {
+        for (split, _) in
+            self.mapped.side_tables.iter().filter(|(side, _)| self.mapper.table(*side).role == Role::Split)
+        {
             self.start_row(*split, &key, place, &mut output);
         }
         self.fill(None, cells, &key, place, &mut output);
@@ -155,7 +172,8 @@ impl<'a> Seeder<'a> {
 
     /// A required sharing entity is there in every row of its table, with its defaults if it has no row of its own.
     pub fn fill_shared_rows(&mut self) {
-        let mut unfilled: Vec<(usize, Vec<Value>)> = self.unfilled.iter().map(|(key, row)| (*row, key.clone())).collect();
+        let mut unfilled: Vec<(usize, Vec<Value>)> =
+            self.unfilled.iter().map(|(key, row)| (*row, key.clone())).collect();
         unfilled.sort();
         for (row, key) in unfilled {
             let Some(place) = self.seeds.rows.get(&self.mapped.table).map(|rows| rows[row].place) else { return };
@@ -170,7 +188,9 @@ impl<'a> Seeder<'a> {
     pub fn key_members(&self) -> impl Iterator<Item = usize> + use<'a> {
         let members = &self.mapped.members;
         self.mapped.key.iter().filter_map(|key| {
-            members.iter().position(|member| matches!(member.kind, MemberKind::Field { column, .. } if column == Some(*key)))
+            members
+                .iter()
+                .position(|member| matches!(member.kind, MemberKind::Field { column, .. } if column == Some(*key)))
         })
     }
 
@@ -181,7 +201,11 @@ impl<'a> Seeder<'a> {
             match (cells[position].as_deref(), property.default.as_deref().map(|default| &default.value)) {
                 (Some(Given::Value(value)), _) | (None, Some(Expr::Literal(value))) => return Some(value.clone()),
                 (Some(Given::Faulty), _) => {}
-                _ => self.fault(place, format!("this seed row lacks its key `{}`", member.dotted()), "seed rows are tracked by their key"),
+                _ => self.fault(
+                    place,
+                    format!("this seed row lacks its key `{}`", member.dotted()),
+                    "seed rows are tracked by their key",
+                ),
             }
             None
         };
@@ -190,7 +214,8 @@ impl<'a> Seeder<'a> {
 
     fn start_row(&self, table: TableId, key: &[Value], place: Place, output: &mut Output) {
         let mut row = self.mapper.blank_row(table, place);
-        let columns = self.mapped.side_tables.iter().filter(|(side, _)| *side == table).flat_map(|(_, columns)| columns);
+        let columns =
+            self.mapped.side_tables.iter().filter(|(side, _)| *side == table).flat_map(|(_, columns)| columns);
         for (column, value) in columns.zip(key) {
             row.value[column.index] = value.clone();
         }
@@ -201,7 +226,8 @@ impl<'a> Seeder<'a> {
         for (position, member) in self.mapped.children(parent) {
             let (column, value) = match &member.kind {
                 MemberKind::Field { property, column } => {
-                    let has_default = column.is_some_and(|column| self.mapper.column(column).stored_default().is_some());
+                    let has_default =
+                        column.is_some_and(|column| self.mapper.column(column).stored_default().is_some());
                     let generated = column.is_some_and(|column| self.mapper.column(column).is_identity());
                     (*column, self.value(member, property, cells[position].as_ref(), has_default || generated, place))
                 }
@@ -222,7 +248,15 @@ impl<'a> Seeder<'a> {
         }
     }
 
-    fn fill_owned(&self, position: usize, storage: Storage, cells: &Cells<'_>, key: &[Value], place: Place, output: &mut Output) {
+    fn fill_owned(
+        &self,
+        position: usize,
+        storage: Storage,
+        cells: &Cells<'_>,
+        key: &[Value],
+        place: Place,
+        output: &mut Output,
+    ) {
         let Storage::List(id) = storage else {
             if let Storage::Table(table) = storage {
                 self.start_row(table, key, place, output);
@@ -236,27 +270,40 @@ impl<'a> Seeder<'a> {
             });
             match (number, output.last_mut()) {
                 (Some(number), Some((_, row))) => row.value[id.index] = number.unwrap_or(Value::Null),
-                _ => self.fault(item.place, "this item lacks its `Id`".to_owned(), "the rows of a list's table are tracked by their `Id`"),
+                _ => self.fault(
+                    item.place,
+                    "this item lacks its `Id`".to_owned(),
+                    "the rows of a list's table are tracked by their `Id`",
+                ),
             }
             self.fill(Some(position), &cells, key, item.place, output);
         }
     }
 
     /// The items given for an owned list, each with its own cells.
-    pub fn items<'n>(&self, position: usize, cells: &Cells<'n>) -> impl Iterator<Item = (Located<Node<'n>>, Cells<'n>)> {
+    pub fn items<'n>(
+        &self,
+        position: usize,
+        cells: &Cells<'n>,
+    ) -> impl Iterator<Item = (Located<Node<'n>>, Cells<'n>)> {
         let list = cells[position].as_ref().and_then(|cell| match cell.value {
             Given::Items(list) => Some((cell.place.file, list)),
             Given::Present => {
-                let message = format!("`{}` is a list, so its properties cannot be given one by one", self.mapped.members[position].path);
+                let message = format!(
+                    "`{}` is a list, so its properties cannot be given one by one",
+                    self.mapped.members[position].path
+                );
                 self.fault(cell.place, message, "write a list of maps");
                 None
             }
             _ => None,
         });
-        list.into_iter().flat_map(|(file, list)| list.items().map(move |item| (file, item))).filter_map(move |(file, item)| {
-            let mut cells = self.no_cells();
-            self.gather(file, item, Some(position), &mut cells).then(|| (file.at(item.span()).holding(item), cells))
-        })
+        list.into_iter().flat_map(|(file, list)| list.items().map(move |item| (file, item))).filter_map(
+            move |(file, item)| {
+                let mut cells = self.no_cells();
+                self.gather(file, item, Some(position), &mut cells).then(|| (file.at(item.span()).holding(item), cells))
+            },
+        )
     }
 
     /// A required value that is left out is there with its defaults.
@@ -264,7 +311,11 @@ impl<'a> Seeder<'a> {
         match cell.map(|cell| (&cell.value, cell.place)) {
             None => !owns.optional,
             Some((Given::Null, place)) if !owns.optional && !owns.many => {
-                self.fault(place, format!("`{}` is required", member.path), "give its values, or make it optional with `?`");
+                self.fault(
+                    place,
+                    format!("`{}` is required", member.path),
+                    "give its values, or make it optional with `?`",
+                );
                 false
             }
             Some((Given::Null, _)) => !owns.optional,
@@ -273,7 +324,14 @@ impl<'a> Seeder<'a> {
     }
 
     /// What a property holds in this row. `supplied` says that the database has a value for it.
-    pub fn value(&self, member: &Member, property: &Property, cell: Option<&Located<Given<'_>>>, supplied: bool, row: Place) -> Value {
+    pub fn value(
+        &self,
+        member: &Member,
+        property: &Property,
+        cell: Option<&Located<Given<'_>>>,
+        supplied: bool,
+        row: Place,
+    ) -> Value {
         let assigned = property.computed.is_some() || property.ty == Type::RowVersion;
         let default = property.default.as_deref().map(|default| &default.value);
         let (place, problem, hint) = match (cell.map(|cell| (&cell.value, cell.place)), default) {
@@ -289,7 +347,11 @@ impl<'a> Seeder<'a> {
             (None, Some(Expr::Literal(value))) if is_exact(value, property.ty) => return value.clone(),
             (None, _) if supplied => return Value::Default,
             (None, _) if property.nullable || property.ignore || property.untyped => return Value::Null,
-            (None, _) => (row, "is required, and this seed row has no value for it", "give a value, or give the property a `default`"),
+            (None, _) => (
+                row,
+                "is required, and this seed row has no value for it",
+                "give a value, or give the property a `default`",
+            ),
         };
         self.fault(place, format!("`{}` {problem}", member.path), hint);
         Value::Null

@@ -26,7 +26,8 @@ impl<'a> Scope<'a> {
             indexes: self.indexes(fields.get("indexes")),
             checks: self.checks(fields.get("checks")),
             references: reader.named(fields.get("references"), |name, node| self.reference(name, node).map(Rc::new)),
-            many_to_many: reader.named(fields.get("many_to_many"), |name, node| self.many_to_many(name, node).map(Rc::new)),
+            many_to_many: reader
+                .named(fields.get("many_to_many"), |name, node| self.many_to_many(name, node).map(Rc::new)),
             owns: reader.named(fields.get("owns"), |name, node| self.owns(name, node).map(Rc::new)),
             splits: reader.entries(fields.get("splits")).filter_map(|(name, node)| self.split(name, node)).collect(),
             shares_table: fields.get("shares_table").and_then(|node| self.sharing(node)),
@@ -92,9 +93,15 @@ impl<'a> Scope<'a> {
         let reader = self.reader;
         let fields = reader.short_or_fields(node, "an index", keys::INDEX);
         let method = fields.text("method");
-        let is_word = |method: &Name| !method.is_empty() && method.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+        let is_word = |method: &Name| {
+            !method.is_empty() && method.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+        };
         if let Some(method) = method.as_ref().filter(|method| !is_word(method)) {
-            reader.faults.add(method.place, format!("`{method}` is no index method"), "write one word, such as gin or brin");
+            reader.faults.add(
+                method.place,
+                format!("`{method}` is no index method"),
+                "write one word, such as gin or brin",
+            );
         }
         Some(Index {
             properties: reader.texts(Some(fields.required("properties")?)).into_iter().map(with_direction).collect(),
@@ -122,7 +129,8 @@ impl<'a> Scope<'a> {
 
     fn seed(self, node: Node<'a>) -> Option<Located<SeedSource>> {
         if node.is_list() {
-            return (node.items().len() > 0).then(|| self.reader.place(node).holding(SeedSource::Rows(node.bookmark())));
+            return (node.items().len() > 0)
+                .then(|| self.reader.place(node).holding(SeedSource::Rows(node.bookmark())));
         }
         if node.get("csv").is_none() {
             let hint = "write a list of rows, each after a `-`, or `{ csv: FILE }`";

@@ -36,7 +36,13 @@ pub(super) fn read<'a>(reader: Reader<'a>, name: Name, node: Node<'a>) -> Enum {
 }
 
 pub(super) fn store(fields: &Fields<'_>) -> Option<Type> {
-    let stores = [("int", Type::Int), ("string", Enum::NAMES), ("byte", Type::Byte), ("short", Type::Short), ("long", Type::Long)];
+    let stores = [
+        ("int", Type::Int),
+        ("string", Enum::NAMES),
+        ("byte", Type::Byte),
+        ("short", Type::Short),
+        ("long", Type::Long),
+    ];
     fields.choice("store", &stores)
 }
 
@@ -73,7 +79,11 @@ fn members<'a>(reader: Reader<'a>, values: Node<'a>) -> (Vec<EnumMember>, bool) 
         let has_number = fields.as_ref().is_some_and(|fields| fields.get("value").is_some());
         let number = fields.as_ref().and_then(|fields| fields.number::<i64>("value"));
         if *numbered.get_or_insert(has_number) != has_number {
-            reader.fault(key, "some members of this enum have a number and some have none", "number all of them, or none");
+            reader.fault(
+                key,
+                "some members of this enum have a number and some have none",
+                "number all of them, or none",
+            );
         }
         if !names.insert(key.text()) {
             reader.fault(key, format!("duplicate member `{name}`"), "keep one");

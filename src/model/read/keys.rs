@@ -10,7 +10,8 @@ pub(crate) const ROOT: Keys = &[
 ];
 pub(crate) const INCLUDED: Keys = &["include", "enums", "owned", "aspects", "entities", "views"];
 pub(crate) const CODEGEN: Keys = &["output", "driver", "crate"];
-pub(crate) const DRIVERS: [&str; 6] = ["rusqlite", "tokio-postgres", "tiberius", "sqlx-sqlite", "sqlx-postgres", "none"];
+pub(crate) const DRIVERS: [&str; 6] =
+    ["rusqlite", "tokio-postgres", "tiberius", "sqlx-sqlite", "sqlx-postgres", "none"];
 #[rustfmt::skip]
 pub(crate) const ENTITY: Keys = &[
     "table", "schema", "was", "comment", "aspects", "key", "properties", "alternate_keys", "indexes", "checks",
@@ -39,5 +40,6 @@ pub(crate) const SEED: Keys = &["csv"];
 pub(crate) const OWNED: Keys = &["properties", "owns", "comment"];
 pub(crate) const ASPECT: Keys = &["properties", "indexes", "checks", "soft_delete", "tenant", "comment"];
 pub(crate) const VIEW: Keys = &["name", "schema", "sql", "properties", "comment"];
-pub(crate) const ENUM: Keys = &["values", "store", "length", "check", "codebook", "schema", "transitions", "was", "comment"];
+pub(crate) const ENUM: Keys =
+    &["values", "store", "length", "check", "codebook", "schema", "transitions", "was", "comment"];
 pub(crate) const MEMBER: Keys = &["value", "was", "comment"];

@@ -44,7 +44,8 @@ fn definitions(model: &mut Model, documents: &[(FileId, Document)]) {
     let reader_of = |file| Reader { file, faults };
     let mut files = Vec::new();
     for (file, document) in documents {
-        let (what, valid) = if files.is_empty() { ("the model", keys::ROOT) } else { ("an included file", keys::INCLUDED) };
+        let (what, valid) =
+            if files.is_empty() { ("the model", keys::ROOT) } else { ("an included file", keys::INCLUDED) };
         files.push((reader_of(*file), reader_of(*file).fields(document.root(), what, valid)));
     }
     let Some((reader, root)) = files.first() else { return };
@@ -55,7 +56,11 @@ fn definitions(model: &mut Model, documents: &[(FileId, Document)]) {
     // An emptied file must not pass for a wish to drop everything.
     let declared = documents.iter().any(|(_, document)| document.root().get("entities").is_some());
     if !declared && root.get("entities").is_none() {
-        faults.add(super::Place::default(), "the model has no `entities`", "add `entities:`, which may be empty: `entities: {}`");
+        faults.add(
+            super::Place::default(),
+            "the model has no `entities`",
+            "add `entities:`, which may be empty: `entities: {}`",
+        );
     }
 
     let section = |key: &str| {
@@ -98,7 +103,10 @@ fn apply_aspects(model: &mut Model) {
             entity.properties.extend(aspect.properties.iter().cloned());
             entity.indexes.extend(aspect.indexes.iter().cloned());
             entity.checks.extend(aspect.checks.iter().cloned());
-            let roles = [("soft_delete", &mut entity.soft_delete, &aspect.soft_delete), ("tenant", &mut entity.tenant, &aspect.tenant)];
+            let roles = [
+                ("soft_delete", &mut entity.soft_delete, &aspect.soft_delete),
+                ("tenant", &mut entity.tenant, &aspect.tenant),
+            ];
             for (key, own, shared) in roles {
                 let Some(shared) = shared else { continue };
                 let own = own.get_or_insert_with(|| shared.clone());
@@ -125,10 +133,17 @@ fn check_member_names(model: &Model) {
         check(&entity.name, &mut entity.member_names());
     }
     for ty in model.owned.values() {
-        check(&ty.name, &mut ty.properties.iter().map(|property| &property.name).chain(ty.owns.iter().map(|owns| &owns.name)));
+        check(
+            &ty.name,
+            &mut ty.properties.iter().map(|property| &property.name).chain(ty.owns.iter().map(|owns| &owns.name)),
+        );
     }
     for view in model.views.values().filter(|view| model.entities.contains_key(&view.name.value)) {
-        model.faults.add(view.name.place, format!("`{}` is both a view and an entity", view.name), "rename one of them");
+        model.faults.add(
+            view.name.place,
+            format!("`{}` is both a view and an entity", view.name),
+            "rename one of them",
+        );
     }
 }
 

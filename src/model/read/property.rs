@@ -45,7 +45,8 @@ impl<'a> Scope<'a> {
         let expression = |key| reader.expression(fields.get(key)?, providers).map(Box::new);
         let hint_sql = |key| reader.hint_sql(fields.get(key)?, providers).map(Box::new);
         let per_provider = |key| fields.get(key).map(|node| reader.per_provider(node)).unwrap_or_default();
-        let literal = fields.get("default").filter(|_| !property.untyped).and_then(|node| self.literal(&property, node));
+        let literal =
+            fields.get("default").filter(|_| !property.untyped).and_then(|node| self.literal(&property, node));
         let property = Property {
             column: fields.identifier("column"),
             column_type: per_provider("column_type"),
@@ -139,7 +140,12 @@ impl<'a> Scope<'a> {
         } else if let Some(ty) = native {
             faults.add(name.place, message, format!("write `{ty}`; `column_type` names an engine's own type"));
         } else {
-            faults.unknown(name.place, message, word, TYPE_NAMES.into_iter().chain(self.enums.keys().map(String::as_str)));
+            faults.unknown(
+                name.place,
+                message,
+                word,
+                TYPE_NAMES.into_iter().chain(self.enums.keys().map(String::as_str)),
+            );
         }
         None
     }
@@ -159,7 +165,9 @@ impl<'a> Scope<'a> {
                 let unicode = fields.flag("unicode").unwrap_or(true);
                 (Type::String { length: length(own), unicode, fixed }, &["precision", "scale"])
             }
-            Type::Bytes { length: own, .. } => (Type::Bytes { length: length(own), fixed }, &["precision", "scale", "unicode"]),
+            Type::Bytes { length: own, .. } => {
+                (Type::Bytes { length: length(own), fixed }, &["precision", "scale", "unicode"])
+            }
             Type::Decimal { precision, scale } => {
                 let given: Option<u32> = fields.number("precision");
                 let scale = fields.number("scale").unwrap_or(if given.is_some() { 0 } else { scale.into() });
@@ -174,7 +182,9 @@ impl<'a> Scope<'a> {
             fields.forbid(&[key], &format!("on the type {ty}"));
         }
         match sized {
-            Type::String { length, .. } | Type::Bytes { length, .. } if length == Some(0) || fixed && length.is_none() => {
+            Type::String { length, .. } | Type::Bytes { length, .. }
+                if length == Some(0) || fixed && length.is_none() =>
+            {
                 refuse("this type needs a length above 0", "write it as in string(10)")
             }
             _ => Some(sized),
@@ -183,9 +193,17 @@ impl<'a> Scope<'a> {
 
     fn literal(self, property: &Property, node: Node<'a>) -> Option<Located<Expr>> {
         let (place, faults) = (self.reader.place(node), self.reader.faults);
-        let text = if property.ty == Type::Json && node.scalar().is_none() { json_of(node) } else { self.reader.text(node)?.value };
+        let text = if property.ty == Type::Json && node.scalar().is_none() {
+            json_of(node)
+        } else {
+            self.reader.text(node)?.value
+        };
         if text.ends_with("()") && !property.ty.is_string() {
-            faults.add(place, format!("`default` takes a literal, and `{text}` is none"), format!("write `default_sql: {text}`"));
+            faults.add(
+                place,
+                format!("`default` takes a literal, and `{text}` is none"),
+                format!("write `default_sql: {text}`"),
+            );
             return None;
         }
         let enumeration = property.enumeration.as_ref().and_then(|name| self.enums.get(name));

@@ -31,7 +31,11 @@ impl<'a> Reader<'a> {
     pub fn entries<'n>(self, node: Option<Node<'n>>) -> impl Iterator<Item = (Node<'n>, Node<'n>)> + use<'n> {
         let is_empty = |node: Node<'_>| node.is_null() || node.is_list() && node.items().len() == 0;
         if let Some(node) = node.filter(|node| !node.is_map() && !is_empty(*node)) {
-            self.misshapen(node, "a map", "write `Name: value` for each entry, with a space after the colon and no `-`");
+            self.misshapen(
+                node,
+                "a map",
+                "write `Name: value` for each entry, with a space after the colon and no `-`",
+            );
         }
         node.into_iter().flat_map(Node::entries)
     }
@@ -102,7 +106,9 @@ impl<'a> Reader<'a> {
         let name = self.text(node)?;
         let problem = match () {
             () if name.trim().is_empty() => "a name cannot be empty".to_owned(),
-            () if name.contains(char::is_control) => "a name cannot hold a line break or other control character".to_owned(),
+            () if name.contains(char::is_control) => {
+                "a name cannot hold a line break or other control character".to_owned()
+            }
             () if name.chars().count() > MAX_NAME_CHARS => format!("a name has at most {MAX_NAME_CHARS} characters"),
             () => return Some(name),
         };
@@ -124,7 +130,12 @@ impl<'a> Reader<'a> {
     pub fn provider(self, name: &Name) -> Option<Provider> {
         let found = name.parse().ok();
         if found.is_none() {
-            self.faults.unknown(name.place, format!("unknown provider `{name}`"), name, Provider::ALL.map(Provider::name));
+            self.faults.unknown(
+                name.place,
+                format!("unknown provider `{name}`"),
+                name,
+                Provider::ALL.map(Provider::name),
+            );
         }
         found
     }
@@ -242,7 +253,13 @@ impl<'a> Fields<'a> {
 
     pub fn number<T: std::str::FromStr>(&self, key: &str) -> Option<T> {
         let text = self.text(key)?;
-        let report = |_| self.reader.faults.add(text.place, format!("`{key}` cannot be `{text}`"), "write a whole number in its range");
+        let report = |_| {
+            self.reader.faults.add(
+                text.place,
+                format!("`{key}` cannot be `{text}`"),
+                "write a whole number in its range",
+            )
+        };
         text.trim().parse().map_err(report).ok()
     }
 

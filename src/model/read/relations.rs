@@ -59,7 +59,9 @@ impl<'a> Scope<'a> {
             }
         }
         let column = |(path, column)| Some((reader.text(path)?, reader.identifier(column)?));
-        let prefix = fields.get("prefix").and_then(|node| if node.scalar() == Some("") { reader.text(node) } else { reader.identifier(node) });
+        let prefix = fields
+            .get("prefix")
+            .and_then(|node| if node.scalar() == Some("") { reader.text(node) } else { reader.identifier(node) });
         self.is_among(self.owned, "owned type", &ty).then(|| Owns {
             name,
             ty,
@@ -91,7 +93,10 @@ impl<'a> Scope<'a> {
     pub fn sharing(self, node: Node<'a>) -> Option<Sharing> {
         let fields = self.reader.short_or_fields(node, "`shares_table`", keys::SHARING);
         Some(Sharing {
-            with: self.reader.text(fields.required("with")?).filter(|with| self.is_among(self.entities, "entity", with))?,
+            with: self
+                .reader
+                .text(fields.required("with")?)
+                .filter(|with| self.is_among(self.entities, "entity", with))?,
             inverse: fields.name("inverse"),
             required: fields.is_set("required"),
         })
@@ -111,7 +116,12 @@ impl<'a> Scope<'a> {
     fn is_among(self, section: &Section<'_>, kind: &str, name: &Name) -> bool {
         let known = section.contains_key(&name.value);
         if !known {
-            self.reader.faults.unknown(name.place, format!("unknown {kind} `{name}`"), name, section.keys().map(String::as_str));
+            self.reader.faults.unknown(
+                name.place,
+                format!("unknown {kind} `{name}`"),
+                name,
+                section.keys().map(String::as_str),
+            );
         }
         known
     }
