@@ -23,6 +23,8 @@ mod mapping;
 #[cfg(feature = "cli")]
 mod model;
 #[cfg(feature = "cli")]
+mod project;
+#[cfg(feature = "cli")]
 mod schema;
 #[cfg(feature = "cli")]
 mod steps;

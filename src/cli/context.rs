@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::project::MIGRATIONS_FOLDER;
+pub(super) use crate::project::MODEL_FILE;
 use crate::{Error, ErrorKind, Result};
 
-pub(super) const MODEL_FILE: &str = "schema.yaml";
-const MIGRATIONS_FOLDER: &str = "migrations";
 
 pub(super) struct Context {
     project: Option<PathBuf>,

@@ -10,6 +10,7 @@ mod migrations;
 mod model;
 mod output;
 mod progress;
+mod plan;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

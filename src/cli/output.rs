@@ -3,6 +3,7 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::sync::{LazyLock, OnceLock};
 
 use anstream::{AutoStream, ColorChoice};
@@ -102,4 +103,29 @@ pub(super) fn finish() -> Result<()> {
         Some(failure) => Err(Error::new(ErrorKind::Files, format!("cannot write to stdout: {failure}"))),
         None => Ok(()),
     }
+}
+
+/// A result for `-o FILE`. The file is replaced whole or not at all.
+pub(super) fn to_file_or_stdout(path: Option<&Path>, contents: &str) -> Result<()> {
+    let Some(path) = path.filter(|path| *path != Path::new("-")) else {
+        text(contents);
+        return Ok(());
+    };
+    let write = || {
+        // A link or a device must be written through, not replaced.
+        if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+            return std::fs::write(path, contents);
+        }
+        let folder = path.parent().unwrap_or(Path::new("")).join(".");
+        std::fs::create_dir_all(path.parent().unwrap_or(&folder))?;
+        let mut draft = tempfile::Builder::new().make_in(folder, |draft| std::fs::File::create_new(draft))?;
+        draft.write_all(contents.as_bytes())?;
+        draft.persist(path).map(drop).map_err(io::Error::from)
+    };
+    write().map_err(|cause| Error::io("write", path, &cause))
+}
+
+/// Such as `1 migration` and `2 migrations`.
+pub(super) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

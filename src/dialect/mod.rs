@@ -26,6 +26,13 @@ pub(crate) trait Dialect: Syntax + Sync {
     /// starts with the line that says so. `target` is the schema that the steps arrive at.
     fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String>;
 
+    /// A file's SQL, ended so that another file's can follow it.
+    fn close_file(&self, sql: &str) -> String {
+        let is_closed = sql.lines().last().is_some_and(|line| line.ends_with(';') && !line.contains("--"));
+        let only_comments = sql.lines().all(|line| line.starts_with("--"));
+        format!("{sql}\n{}", if is_closed || only_comments { "" } else { ";\n" })
+    }
+
     /// What follows `DEFAULT` in the column's definition.
     fn default_sql(&self, column: &Column) -> Result<Option<String>>;
 

@@ -306,10 +306,10 @@ pub(super) fn number(digits: &str) -> Result<Value, String> {
         return Ok(Value::Int(number));
     }
     let fits = |number: &BigDecimal| number.fractional_digit_count().unsigned_abs() <= MOST_DIGITS;
-    let number = Some(digits).filter(|digits| digits.len() as u64 <= 2 * MOST_DIGITS + 2);
+    let number = Some(digits).filter(|digits| digits.len() as u64 <= 2 * MOST_DIGITS + 3);
     match number.and_then(|digits| BigDecimal::from_str(digits).ok()).filter(fits) {
         Some(number) => Ok(Value::Decimal(number.with_scale(number.fractional_digit_count().max(0)))),
-        None => Err(format!("a number has at most {MOST_DIGITS} digits on each side of its point")),
+        None => Err(format!("expected a number with at most {MOST_DIGITS} digits on each side of its point")),
     }
 }
 

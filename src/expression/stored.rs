@@ -227,6 +227,14 @@ pub(crate) fn spelled(text: &str) -> Result<Type, String> {
     }
 }
 
+/// A decimal with the scale that its digits have.
+pub(crate) fn decimal(digits: &str) -> Result<Value, String> {
+    Ok(match number(digits)? {
+        Value::Int(whole) => Value::Decimal(whole.into()),
+        decimal => decimal,
+    })
+}
+
 fn text_of(expr: &Expr) -> Option<&str> {
     match expr {
         Expr::Literal(Value::Text(text)) => Some(text),
@@ -269,10 +277,7 @@ fn restore_call(name: &str, mut arguments: Vec<Expr>, columns: &ColumnTypes<'_>)
         ("call", [name, ..]) => {
             Expr::Call { function: Function::Other(text(name)?), arguments: arguments.split_off(1) }
         }
-        ("decimal", [digits]) => Expr::Literal(match number(&text(digits)?)? {
-            Value::Int(whole) => Value::Decimal(whole.into()),
-            decimal => decimal,
-        }),
+        ("decimal", [digits]) => Expr::Literal(decimal(&text(digits)?)?),
         (_, [value]) => Expr::Literal(Value::parse(&text(value)?, spelled(kind)?)?),
         _ => return Err(unknown()),
     })

@@ -94,6 +94,13 @@ impl Migrations {
         Ok(Self { list })
     }
 
+    /// Appends a migration that is not on disk, from its files' names and texts, for a dry run.
+    #[cfg(feature = "cli")]
+    pub fn push_unwritten<'a>(&mut self, id: MigrationId, files: impl Iterator<Item = (&'a str, &'a str)>) {
+        let files = Files::Packed(files.map(|(name, text)| (name.to_owned(), text.to_owned())).collect());
+        self.list.push(Migration { id, replaces: Vec::new(), originals: Vec::new(), files });
+    }
+
     pub fn list(&self) -> &[Migration] {
         &self.list
     }

@@ -40,6 +40,10 @@ impl Schema {
         self.tables.binary_search_by(|table| table.name.cmp(name)).ok()
     }
 
+    pub fn view(&self, name: &TableName) -> Option<&View> {
+        self.views.binary_search_by(|view| view.name.cmp(name)).ok().map(|index| &self.views[index])
+    }
+
     /// Brings every list but the columns into its one canonical order.
     pub fn sort(&mut self) {
         self.tables.sort_by(|a, b| a.name.cmp(&b.name));

@@ -1,17 +1,35 @@
 //! `dbx migrations ...`
 
 pub(super) mod list;
+pub(super) mod add;
+mod has_pending_model_changes;
+mod rebase;
+mod remove;
+mod squash;
+mod verify;
 
 use super::{Context, Outcome};
 use crate::Result;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    List(list::Args),
+Add(add::Args),
+Remove(remove::Args),
+List(list::Args),
+    HasPendingModelChanges(has_pending_model_changes::Args),
+    Verify(verify::Args),
+    Rebase(rebase::Args),
+    Squash(squash::Args),
 }
 
 pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
     match command {
-        Command::List(args) => list::run(context, args),
+Command::Add(args) => add::run(context, args),
+Command::Remove(args) => remove::run(context, args),
+Command::List(args) => list::run(context, args),
+        Command::HasPendingModelChanges(args) => has_pending_model_changes::run(context, args),
+Command::Verify(args) => verify::run(context, args),
+Command::Rebase(args) => rebase::run(context, args),
+Command::Squash(args) => squash::run(context, args),
     }
 }

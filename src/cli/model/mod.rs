@@ -1,6 +1,7 @@
 //! `dbx model ...`
 
 mod validate;
+mod script;
 
 use super::{Context, Outcome};
 use crate::Result;
@@ -8,10 +9,12 @@ use crate::Result;
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     Validate(validate::Args),
+Script(script::Args),
 }
 
 pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
     match command {
         Command::Validate(args) => validate::run(context, args),
-    }
+Command::Script(args) => script::run(context, args),
+}
 }

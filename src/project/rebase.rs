@@ -1,0 +1,222 @@
+//! Puts the migrations in order again after a merge: rebuilds the snapshot, and writes stale migrations anew.
+
+use std::path::{Path, PathBuf};
+
+use super::add::{in_words, loss_lines};
+use super::fit::{Fit, fit, generated_providers};
+use super::format::Objects;
+use super::history::{self, Entry, file_names};
+use super::manifest::{Header, Lineage, Manifest, THIS_DBX};
+use super::providers::{self, Filled};
+use super::snapshot::{self, SNAPSHOT};
+use super::sql::{self, Plans};
+use super::staging::Staging;
+use super::{Project, Source, delta, verify};
+use crate::diff::{self, Change, Settled};
+use crate::migrations::{self, MANIFEST, MigrationId, Migrations};
+use crate::schema::Schema;
+use crate::{Error, ErrorKind, Provider, Result};
+
+/// Added to the name of a hand-edited file, for the new SQL that is to be merged into it.
+pub(super) const REBASED: &str = ".rebased";
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct RebaseRequest<'a> {
+    /// Migrations to move behind all others.
+    pub last: &'a [String],
+    pub allow_data_loss: bool,
+    pub dry_run: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Rebase {
+    /// Old and new ids.
+    pub moved: Vec<(MigrationId, MigrationId)>,
+    pub rewritten: Vec<Rewritten>,
+    pub filled: Vec<Filled>,
+    pub snapshot_changed: bool,
+    /// The hand-edited files that wait for someone to merge the new SQL into them.
+    pub to_merge: Vec<Error>,
+    /// What the model still has beyond the migrations.
+    pub pending: Option<Error>,
+    /// By path inside the migrations folder.
+    files: Vec<(PathBuf, String)>,
+}
+
+pub(crate) struct Rewritten {
+    pub id: MigrationId,
+    pub why: String,
+    /// The SQL files that changed.
+    pub files: Vec<String>,
+    pub changes: Vec<Change>,
+}
+
+impl Project {
+    pub fn rebase(&self, request: RebaseRequest<'_>) -> Result<Rebase> {
+        let (source, mapped) = Source::load(&self.root)?;
+        let old_snapshot = self.snapshot_text()?;
+        old_snapshot.iter().try_for_each(|text| snapshot::check_version(&self.snapshot_path(), text))?;
+        Migrations::read(&self.folder)?;
+        let mut entries = history::read(&self.folder)?;
+        let mut rebase = Rebase { moved: move_last(&mut entries, request.last)?, ..Rebase::default() };
+        check_squash_is_first(&entries)?;
+
+        let latest_change = entries.iter().rposition(|entry| !entry.manifest.delta.is_empty());
+        let (mut schema, mut lineage) = (Schema::default(), Lineage::default());
+        let count = entries.len();
+        for (index, entry) in entries.iter_mut().enumerate() {
+            let stale = match fit(entry, &lineage, &mut schema) {
+                Fit::Fresh => None,
+                Fit::Stale { why, next } => {
+                    let hints = diff::settle(&schema, next.clone(), &entry.manifest.header.hints).hints;
+                    Some((why, Settled { schema: next, hints }))
+                }
+                // Whoever merged the model has said how the conflict ends, but only for the end of the history.
+                Fit::Conflict(why) if Some(index) == latest_change => {
+                    let settled = source.settle_with(&schema, mapped.clone(), &entry.manifest.header.hints);
+                    check_losses(entry, &source, &schema, &settled, request.allow_data_loss)?;
+                    Some((format!("{why}; it now leads to the merged model"), settled))
+                }
+                Fit::Conflict(why) => return Err(conflict(entry, &why, count - index)),
+            };
+            if let Some((why, settled)) = stale {
+                let plans = Plans::new(&schema, &settled.schema, &settled.hints).map_err(|refusals| source.refuse(&refusals))?;
+                let header = Header { follows: lineage.digest(), hints: settled.hints.clone(), ..entry.manifest.header.clone() };
+                rebase.rewrite(entry, why, &plans, header)?;
+                schema = settled.schema;
+            }
+            rebase.note_waiting_files(entry);
+            lineage.push(&entry.id);
+        }
+
+        rebase.pending = verify::check_nothing_pending(&source, mapped, &schema).err();
+        let snapshot = (count > 0).then(|| snapshot::write(&Objects::all(&schema)));
+        rebase.snapshot_changed = old_snapshot.as_ref().map(|text| text.replace("\r\n", "\n")) != snapshot;
+        rebase.filled = providers::fill(entries, &source.providers())?;
+        if !request.dry_run && !rebase.is_idle() {
+            self.write_rebase(&rebase, old_snapshot.as_deref(), snapshot.as_deref())?;
+        }
+        Ok(rebase)
+    }
+
+    fn write_rebase(&self, rebase: &Rebase, old_snapshot: Option<&str>, snapshot: Option<&str>) -> Result<()> {
+        let mut staging = Staging::begin(&self.folder)?;
+        rebase.files.iter().try_for_each(|(path, text)| staging.file(path, text))?;
+        self.stage_filled(&mut staging, &rebase.filled)?;
+        rebase.moved.iter().for_each(|(from, to)| staging.rename(from.as_str(), to.as_str()));
+        match snapshot {
+            _ if !rebase.snapshot_changed => {}
+            Some(text) => Self::stage_snapshot(&mut staging, old_snapshot, text)?,
+            None => staging.delete(SNAPSHOT),
+        }
+        staging.commit()
+    }
+}
+
+impl Rebase {
+    pub fn is_idle(&self) -> bool {
+        self.moved.is_empty() && self.rewritten.is_empty() && self.filled.is_empty() && !self.snapshot_changed
+    }
+
+    /// Gives `entry` the SQL and the record of `plans`.
+    fn rewrite(&mut self, entry: &mut Entry, why: String, plans: &Plans<'_>, header: Header) -> Result<()> {
+        let folder = PathBuf::from(entry.folder.file_name().unwrap_or_default());
+        let files = plans.files(&generated_providers(entry), header.online)?;
+        let mut changed = Vec::new();
+        let first = &entry.manifest.header;
+        for (name, file) in files.iter().filter(|(name, file)| !first.wrote(name, file)) {
+            match entry.file(name)? {
+                // Its provider has left the project.
+                None => {}
+                Some(found) if first.wrote(name, &found) => {
+                    self.files.push((folder.join(name), file.text.clone()));
+                    changed.push(name.clone());
+                }
+                Some(found) if found.checksum() == file.checksum() => {}
+                Some(_) => {
+                    self.files.push((folder.join(format!("{name}{REBASED}")), file.text.clone()));
+                    self.to_merge.push(merge_by_hand(&entry.folder.join(name)));
+                }
+            }
+        }
+        let header = Header { dbx: THIS_DBX.to_owned(), generated: sql::checksums(&files), ..header };
+        let text = header.write(&delta::between(plans.up.old, plans.up.new));
+        entry.manifest = Manifest::parse(&entry.folder.join(MANIFEST), &text)?;
+        self.files.push((folder.join(MANIFEST), text));
+        self.rewritten.push(Rewritten { id: entry.id.clone(), why, files: changed, changes: in_words(&plans.up) });
+        Ok(())
+    }
+
+    /// Repeats what an earlier rebase asked for, as long as it has not been done.
+    fn note_waiting_files(&mut self, entry: &Entry) {
+        for name in file_names(&Provider::ALL).filter(|name| entry.folder.join(format!("{name}{REBASED}")).exists()) {
+            let task = merge_by_hand(&entry.folder.join(name));
+            if self.to_merge.iter().all(|known| known.message() != task.message()) {
+                self.to_merge.push(task);
+            }
+        }
+    }
+}
+
+pub(super) fn merge_by_hand(file: &Path) -> Error {
+    let file = file.display();
+    Error::new(ErrorKind::Files, format!("{file} is stale, and it was edited by hand, so dbx leaves it as it is")).with_hint(
+        format!("the new SQL is in {file}{REBASED}: make your edits there again, then rename it over the stale file"),
+    )
+}
+
+/// Moves the named migrations to the end, under new ids. Their folders stay where they are for now.
+fn move_last(entries: &mut Vec<Entry>, names: &[String]) -> Result<Vec<(MigrationId, MigrationId)>> {
+    let mut latest = entries.last().map(|entry| entry.id.clone());
+    let find = |name: &String| {
+        let index = migrations::find(entries.iter().map(|entry| &entry.id), name)?;
+        let missing = || Error::new(ErrorKind::Files, format!("there is no migration `{name}`"));
+        index.map(|index| entries[index].id.clone()).ok_or_else(missing)
+    };
+    let chosen = names.iter().map(find).collect::<Result<Vec<_>>>()?;
+    let mut moved = Vec::new();
+    if entries.iter().is_sorted_by_key(|entry| chosen.contains(&entry.id)) {
+        return Ok(moved);
+    }
+    entries.sort_by_key(|entry| chosen.contains(&entry.id));
+    for entry in entries.iter_mut().filter(|entry| chosen.contains(&entry.id)) {
+        let id = MigrationId::next(entry.id.name(), latest.as_ref())?;
+        latest = Some(id.clone());
+        moved.push((std::mem::replace(&mut entry.id, id.clone()), id));
+    }
+    Ok(moved)
+}
+
+/// A squash creates the schema from nothing, so a migration from another branch cannot come before it.
+pub(super) fn check_squash_is_first(entries: &[Entry]) -> Result<()> {
+    let Some(index) = entries.iter().rposition(|entry| !entry.manifest.header.replaces.is_empty()).filter(|&index| index > 0) else {
+        return Ok(());
+    };
+    let (earlier, squash) = (&entries[..index], &entries[index].id);
+    let hint = if earlier.iter().any(|entry| !entry.manifest.header.replaces.is_empty()) {
+        "two branches have squashed: keep the migrations folder of one, and add the other's changes again".to_owned()
+    } else {
+        let flags: String = earlier.iter().map(|entry| format!(" --last {}", entry.id.name())).collect();
+        format!("move what came from the other branch behind it: `dbx migrations rebase{flags}`")
+    };
+    Err(Error::new(ErrorKind::Files, format!("{} comes before the squash {squash}", earlier[0].id)).with_hint(hint))
+}
+
+/// A migration that is written from the model may drop what the original did not.
+fn check_losses(entry: &Entry, source: &Source, old: &Schema, new: &Settled, allowed: bool) -> Result<()> {
+    let plan = diff::up(old, &new.schema, &new.hints).map_err(|refusals| source.refuse(&refusals))?;
+    let losses = loss_lines(&plan.changes());
+    if allowed || losses.is_empty() {
+        return Ok(());
+    }
+    Err(Error::new(ErrorKind::Model, format!("written again from the merged model, {} would lose data:{losses}", entry.id))
+        .with_hint("mend the model, or if that is meant, run `dbx migrations rebase --allow-data-loss`"))
+}
+
+fn conflict(entry: &Entry, why: &str, remaining: usize) -> Error {
+    Error::new(ErrorKind::Files, format!("{} conflicts with an earlier migration: {why}", entry.id)).with_hint(format!(
+        "nothing was changed. Take back the last {remaining} migrations with `dbx migrations remove`, keeping a copy of \
+         any hand-written SQL, and write one for the merged model with `dbx migrations add`. If they are deployed, put \
+         the other branch's behind them first, with --last"
+    ))
+}

@@ -1,0 +1,80 @@
+//! The SQL files of one migration.
+
+use std::collections::BTreeMap;
+
+use crate::diff::{self, Change, Plan, Refusal, Risk};
+use crate::migrations::{Direction, NO_TRANSACTION, SqlFile};
+use crate::schema::{Hint, Schema};
+use crate::{Provider, Result, dialect};
+
+pub(super) const DIRECTIONS: [Direction; 2] = [Direction::Up, Direction::Down];
+
+/// Files by name, in the order of their providers, up before down.
+pub(super) type Files = Vec<(String, SqlFile)>;
+
+pub(super) struct Plans<'a> {
+    pub up: Plan<'a>,
+    down: Plan<'a>,
+}
+
+impl<'a> Plans<'a> {
+    pub fn new(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Self, Vec<Refusal>> {
+        Ok(Self { up: diff::up(old, new, hints)?, down: diff::down(old, new, hints) })
+    }
+
+    pub fn files(&self, providers: &[Provider], online: bool) -> Result<Files> {
+        let losses = loss_lines(&self.down.changes());
+        files(providers, |provider, direction| {
+            let (plan, header) = if direction == Direction::Up { (&self.up, "") } else { (&self.down, losses.as_str()) };
+            let body = dialect::write(plan, provider, dialect::Options { online, create_only: false })?;
+            Ok(with_header(body, header, provider))
+        })
+    }
+}
+
+/// The files of `migrations add --empty`.
+pub(super) fn blank_files(providers: &[Provider]) -> Result<Files> {
+    files(providers, |provider, direction| {
+        let verb = if direction == Direction::Up { "applies" } else { "reverts" };
+        Ok(format!("-- Write the SQL that {verb} this migration on {provider}, without BEGIN or COMMIT.\n"))
+    })
+}
+
+fn files(providers: &[Provider], write: impl Fn(Provider, Direction) -> Result<String>) -> Result<Files> {
+    let file = |(provider, direction): (Provider, Direction)| {
+        let name = direction.file_name(provider);
+        Ok((name.clone(), SqlFile::new(name, write(provider, direction)?)))
+    };
+    providers.iter().flat_map(|&provider| DIRECTIONS.map(|direction| (provider, direction))).map(file).collect()
+}
+
+pub(super) fn checksums(files: &Files) -> BTreeMap<String, String> {
+    files.iter().map(|(name, file)| (name.clone(), file.checksum())).collect()
+}
+
+pub(super) fn texts(files: &Files) -> impl Iterator<Item = (&str, &str)> {
+    files.iter().map(|(name, file)| (name.as_str(), file.text.as_str()))
+}
+
+/// What the way down does not keep or bring back, for the runner to show.
+fn loss_lines(changes: &[Change]) -> String {
+    let line = |change: &Change| match &change.risk {
+        Some(Risk::Loss { what, .. } | Risk::NotRestored(what)) => {
+            Some(dialect::comment(what).replacen("-- ", "-- dbx:loss ", 1) + "\n")
+        }
+        _ => None,
+    };
+    changes.iter().filter_map(line).collect()
+}
+
+fn with_header(mut body: String, header: &str, provider: Provider) -> String {
+    if body.trim().is_empty() {
+        body = format!("-- This migration changes nothing on {provider}.\n");
+    }
+    if !header.is_empty() {
+        let start = if body.starts_with(NO_TRANSACTION) { body.find('\n').map_or(0, |end| end + 1) } else { 0 };
+        let gap = if body[start..].starts_with('\n') { "" } else { "\n" };
+        body.insert_str(start, &format!("{header}{gap}"));
+    }
+    body
+}
