@@ -6,7 +6,6 @@ use crate::project::MIGRATIONS_FOLDER;
 pub(super) use crate::project::MODEL_FILE;
 use crate::{Error, ErrorKind, Result};
 
-
 pub(super) struct Context {
     project: Option<PathBuf>,
 }

@@ -9,8 +9,8 @@ mod fleet;
 mod migrations;
 mod model;
 mod output;
-mod progress;
 mod plan;
+mod progress;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -12,7 +12,11 @@ pub(super) fn check_table(table: &Table) -> Result<(), String> {
     table.foreign_keys.iter().try_for_each(|key| check_columns(table, &key.name, &key.columns))?;
     for index in &table.indexes {
         check_columns(table, &index.name, index.columns.iter().map(|column| &column.name))?;
-        check_columns(table, &index.name, index.columns.first().map(|first| &first.name).into_iter().chain(&index.include))?;
+        check_columns(
+            table,
+            &index.name,
+            index.columns.first().map(|first| &first.name).into_iter().chain(&index.include),
+        )?;
     }
     if table.seed.rows.is_empty() {
         return Ok(());
@@ -68,7 +72,8 @@ pub(super) fn check_schema(schema: &Schema) -> Result<(), String> {
     check_unique(schema.views.iter().map(|view| &view.name))?;
     for key in schema.tables.iter().flat_map(|table| &table.foreign_keys) {
         let principal = schema.table(&key.principal);
-        let principal = principal.ok_or_else(|| format!("{} refers to {}, which does not exist", key.name, key.principal))?;
+        let principal =
+            principal.ok_or_else(|| format!("{} refers to {}, which does not exist", key.name, key.principal))?;
         check_columns(principal, &key.name, &key.principal_columns)?;
         if key.columns.len() != key.principal_columns.len() {
             return Err(format!("{} has not as many columns as the key that it refers to", key.name));

@@ -49,6 +49,7 @@ pub(super) fn fit(entry: &Entry, lineage: &Lineage, schema: &mut Schema) -> Fit 
 
 /// The providers that dbx has written this migration for.
 pub(super) fn generated_providers(entry: &Entry) -> Vec<Provider> {
-    let has_files = |provider: &Provider| entry.manifest.header.generated.contains_key(&Direction::Up.file_name(*provider));
+    let has_files =
+        |provider: &Provider| entry.manifest.header.generated.contains_key(&Direction::Up.file_name(*provider));
     Provider::ALL.into_iter().filter(has_files).filter(|&provider| dialect::of(provider).is_ok()).collect()
 }

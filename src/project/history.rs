@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::Project;
-use crate::diff::{self, Plan, Refusal};
 use super::consistency::check_schema;
 use super::manifest::Manifest;
 use super::sql::{self, DIRECTIONS, Files, Plans};
+use crate::diff::{self, Plan, Refusal};
 use crate::migrations::{self, MigrationId, SqlFile};
 use crate::schema::Schema;
 use crate::{Error, ErrorKind, Provider, Result, text};

@@ -65,7 +65,8 @@ impl Header {
     pub fn write(&self, [before, after]: &[Objects<'_>; 2]) -> String {
         let mut writer = Writer::default();
         writer.raw(&format!("version: {MANIFEST_VERSION}\n"));
-        writer.raw("# Written by dbx: what this migration changes in the snapshot. Edit the SQL files, not this one.\n");
+        writer
+            .raw("# Written by dbx: what this migration changes in the snapshot. Edit the SQL files, not this one.\n");
         if !self.replaces.is_empty() {
             writer.section(0, "replaces");
         }

@@ -39,7 +39,8 @@ impl<T: PartialEq> Three<T> {
 pub(super) fn merge(delta: &Delta, schema: &Schema) -> Result<Schema, String> {
     let Delta { before, after } = delta;
     let mut merged = Schema::default();
-    let untouched = schema.tables.iter().filter(|table| before.table(&table.name).or(after.table(&table.name)).is_none());
+    let untouched =
+        schema.tables.iter().filter(|table| before.table(&table.name).or(after.table(&table.name)).is_none());
     merged.tables.extend(untouched.cloned());
     for (base, ours) in paired(&before.tables, &after.tables, |a, b| a.name.cmp(&b.name)) {
         let Some(name) = base.or(ours).map(|table| &table.name) else { continue };
@@ -71,7 +72,12 @@ fn merge_named<T: Clone + PartialEq, N: Ord>(
         let Three { base, ours, theirs } = &by_name;
         Three { base, ours, theirs }.map(|items| items.get(name).copied()).pick(|| describe(name))
     };
-    lists.theirs.iter().chain(only_ours).filter_map(|item| pick(name(item)).map(Option::<&T>::cloned).transpose()).collect()
+    lists
+        .theirs
+        .iter()
+        .chain(only_ours)
+        .filter_map(|item| pick(name(item)).map(Option::<&T>::cloned).transpose())
+        .collect()
 }
 
 fn merge_table(tables: Three<&Table>) -> Result<Table, String> {
@@ -96,7 +102,9 @@ fn merge_table(tables: Three<&Table>) -> Result<Table, String> {
         ..*tables.theirs
     };
     let mut origins = BTreeSet::new();
-    if let Some(origin) = table.columns.iter().flat_map(|column| &column.origins).find(|origin| !origins.insert(*origin)) {
+    if let Some(origin) =
+        table.columns.iter().flat_map(|column| &column.origins).find(|origin| !origins.insert(*origin))
+    {
         return Err(format!("both branches give {origin} a column"));
     }
     table.seed = merge_seed(tables, &table)?;
@@ -122,7 +130,8 @@ fn merge_seed(tables: Three<&Table>, merged: &Table) -> Result<Seed, String> {
         let what = || format!("the seed row {} of {}", row_key(merged, key), merged.name);
         let row = match (base.get(key), ours.get(key), theirs.get(key)) {
             (Some(base), Some(ours), Some(theirs)) => {
-                let cells = base.iter().zip(ours).zip(theirs).map(|((base, ours), theirs)| Three { base, ours, theirs });
+                let cells =
+                    base.iter().zip(ours).zip(theirs).map(|((base, ours), theirs)| Three { base, ours, theirs });
                 Some(cells.map(|cell| cell.pick(what).cloned()).collect::<Result<_, _>>()?)
             }
             (base, ours, theirs) => Three { base, ours, theirs }.pick(what)?.cloned(),

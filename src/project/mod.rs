@@ -5,19 +5,19 @@ mod consistency;
 mod delta;
 mod fit;
 mod format;
-mod merge;
-mod rebase;
-mod squash;
-mod verify;
 mod history;
 mod manifest;
+mod merge;
 mod providers;
+mod rebase;
 mod remove;
 mod rows;
 mod snapshot;
 mod source;
 mod sql;
+mod squash;
 mod staging;
+mod verify;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -27,12 +27,12 @@ use crate::schema::Schema;
 use crate::{Error, ErrorKind, Result, text};
 pub(crate) use add::{Addition, Draft, Request};
 pub(crate) use providers::Filled;
+pub(crate) use rebase::{Rebase, RebaseRequest};
 pub(crate) use remove::{Effect, Removal};
 use snapshot::SNAPSHOT;
 pub(crate) use source::Source;
-use staging::Staging;
-pub(crate) use rebase::{Rebase, RebaseRequest};
 pub(crate) use squash::SquashRequest;
+use staging::Staging;
 pub(crate) use verify::Problem;
 
 pub(crate) const MODEL_FILE: &str = "schema.yaml";
@@ -72,8 +72,9 @@ impl Project {
     /// The schema after the migrations `ids`, which are all that there are.
     fn snapshot(&self, text: Option<&str>, ids: &[MigrationId]) -> Result<Schema> {
         let path = self.snapshot_path();
-        let out_of_step =
-            |problem: &str| Error::new(ErrorKind::Files, format!("{} {problem}", path.display())).with_hint(snapshot::REBUILD);
+        let out_of_step = |problem: &str| {
+            Error::new(ErrorKind::Files, format!("{} {problem}", path.display())).with_hint(snapshot::REBUILD)
+        };
         match text.map(|text| snapshot::read(&path, text)).transpose()? {
             None if ids.is_empty() => Ok(Schema::default()),
             None => Err(out_of_step("is missing")),

@@ -80,8 +80,10 @@ impl Project {
                 Fit::Conflict(why) => return Err(conflict(entry, &why, count - index)),
             };
             if let Some((why, settled)) = stale {
-                let plans = Plans::new(&schema, &settled.schema, &settled.hints).map_err(|refusals| source.refuse(&refusals))?;
-                let header = Header { follows: lineage.digest(), hints: settled.hints.clone(), ..entry.manifest.header.clone() };
+                let plans = Plans::new(&schema, &settled.schema, &settled.hints)
+                    .map_err(|refusals| source.refuse(&refusals))?;
+                let header =
+                    Header { follows: lineage.digest(), hints: settled.hints.clone(), ..entry.manifest.header.clone() };
                 rebase.rewrite(entry, why, &plans, header)?;
                 schema = settled.schema;
             }
@@ -160,9 +162,10 @@ impl Rebase {
 
 pub(super) fn merge_by_hand(file: &Path) -> Error {
     let file = file.display();
-    Error::new(ErrorKind::Files, format!("{file} is stale, and it was edited by hand, so dbx leaves it as it is")).with_hint(
-        format!("the new SQL is in {file}{REBASED}: make your edits there again, then rename it over the stale file"),
-    )
+    Error::new(ErrorKind::Files, format!("{file} is stale, and it was edited by hand, so dbx leaves it as it is"))
+        .with_hint(format!(
+            "the new SQL is in {file}{REBASED}: make your edits there again, then rename it over the stale file"
+        ))
 }
 
 /// Moves the named migrations to the end, under new ids. Their folders stay where they are for now.
@@ -189,7 +192,9 @@ fn move_last(entries: &mut Vec<Entry>, names: &[String]) -> Result<Vec<(Migratio
 
 /// A squash creates the schema from nothing, so a migration from another branch cannot come before it.
 pub(super) fn check_squash_is_first(entries: &[Entry]) -> Result<()> {
-    let Some(index) = entries.iter().rposition(|entry| !entry.manifest.header.replaces.is_empty()).filter(|&index| index > 0) else {
+    let Some(index) =
+        entries.iter().rposition(|entry| !entry.manifest.header.replaces.is_empty()).filter(|&index| index > 0)
+    else {
         return Ok(());
     };
     let (earlier, squash) = (&entries[..index], &entries[index].id);
@@ -209,8 +214,11 @@ fn check_losses(entry: &Entry, source: &Source, old: &Schema, new: &Settled, all
     if allowed || losses.is_empty() {
         return Ok(());
     }
-    Err(Error::new(ErrorKind::Model, format!("written again from the merged model, {} would lose data:{losses}", entry.id))
-        .with_hint("mend the model, or if that is meant, run `dbx migrations rebase --allow-data-loss`"))
+    Err(Error::new(
+        ErrorKind::Model,
+        format!("written again from the merged model, {} would lose data:{losses}", entry.id),
+    )
+    .with_hint("mend the model, or if that is meant, run `dbx migrations rebase --allow-data-loss`"))
 }
 
 fn conflict(entry: &Entry, why: &str, remaining: usize) -> Error {

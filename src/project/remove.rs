@@ -1,11 +1,11 @@
 //! Takes the latest migration back.
 
+use super::Project;
 use super::consistency::check_schema;
 use super::format::Objects;
 use super::history::{self, Entry};
 use super::snapshot::{self, SNAPSHOT};
 use super::staging::Staging;
-use super::Project;
 use crate::migrations::{self, MigrationId, REPLACED};
 use crate::schema::Schema;
 use crate::{Error, ErrorKind, Result};

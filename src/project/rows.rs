@@ -15,7 +15,8 @@ impl Projection {
     pub fn new(from: &Table, to: &Table) -> Self {
         let cells = to.columns.iter().map(|column| {
             let listed = from.seed.columns.iter().position(|name| *name == column.name);
-            listed.map_or_else(|| Cell::Implied(Seed::implied(from.column(&column.name).unwrap_or(column))), Cell::Listed)
+            listed
+                .map_or_else(|| Cell::Implied(Seed::implied(from.column(&column.name).unwrap_or(column))), Cell::Listed)
         });
         Self(cells.collect())
     }

@@ -25,7 +25,8 @@ impl<'a> Plans<'a> {
     pub fn files(&self, providers: &[Provider], online: bool) -> Result<Files> {
         let losses = loss_lines(&self.down.changes());
         files(providers, |provider, direction| {
-            let (plan, header) = if direction == Direction::Up { (&self.up, "") } else { (&self.down, losses.as_str()) };
+            let (plan, header) =
+                if direction == Direction::Up { (&self.up, "") } else { (&self.down, losses.as_str()) };
             let body = dialect::write(plan, provider, dialect::Options { online, create_only: false })?;
             Ok(with_header(body, header, provider))
         })

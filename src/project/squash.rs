@@ -69,15 +69,22 @@ impl Project {
 fn squash_id(name: &str, migrations: &Migrations, count: usize) -> Result<MigrationId> {
     let (replaced, later) = migrations.list().split_at(count);
     let [_, .., last] = replaced else {
-        return Err(Error::new(ErrorKind::Files, format!("a squash needs at least two migrations, and this would take {count}")));
+        return Err(Error::new(
+            ErrorKind::Files,
+            format!("a squash needs at least two migrations, and this would take {count}"),
+        ));
     };
     let id = last.id.with_name(name)?;
-    let all_replaced = replaced.iter().flat_map(|migration| migration.replaced_ids().into_iter().chain([&migration.id]));
+    let all_replaced =
+        replaced.iter().flat_map(|migration| migration.replaced_ids().into_iter().chain([&migration.id]));
     let at_this_time = all_replaced.filter(|other| other.with_name(name).is_ok_and(|renamed| renamed == id));
     check_name_is_free(name, at_this_time.chain(later.iter().map(|migration| &migration.id)))?;
     match later.first().filter(|next| next.id < id) {
-        Some(next) => Err(Error::new(ErrorKind::Files, format!("{id} would run after {}, which dates from the same second", next.id))
-            .with_hint(format!("squash --through {} too", next.id.name()))),
+        Some(next) => Err(Error::new(
+            ErrorKind::Files,
+            format!("{id} would run after {}, which dates from the same second", next.id),
+        )
+        .with_hint(format!("squash --through {} too", next.id.name()))),
         None => Ok(id),
     }
 }
@@ -103,8 +110,13 @@ fn plain_run(entries: &[Entry], may_carry: bool) -> Result<usize> {
             [_, .., last] => format!("stop before it with --through {}, or ", last.id.name()),
             _ => String::new(),
         };
-        return Err(Error::new(ErrorKind::Files, format!("{} holds hand-written SQL, which the squash would lose", file.path))
-            .with_hint(format!("{shorter}pass --carry-sql to copy this and the later migrations into the squash as they stand")));
+        return Err(Error::new(
+            ErrorKind::Files,
+            format!("{} holds hand-written SQL, which the squash would lose", file.path),
+        )
+        .with_hint(format!(
+            "{shorter}pass --carry-sql to copy this and the later migrations into the squash as they stand"
+        )));
     }
     Ok(entries.len())
 }
@@ -123,8 +135,11 @@ fn carry(start: &Files, carried: &[Entry], whole: &Files, providers: &[Provider]
         let mut text: String = whole.losses().map(|loss| format!("-- dbx:loss {loss}\n")).collect();
         for (origin, file) in parts {
             if !file.in_transaction() {
-                return Err(Error::new(ErrorKind::Files, format!("{} runs outside a transaction, so it cannot be carried", file.path))
-                    .with_hint("stop before that migration with --through"));
+                return Err(Error::new(
+                    ErrorKind::Files,
+                    format!("{} runs outside a transaction, so it cannot be carried", file.path),
+                )
+                .with_hint("stop before that migration with --through"));
             }
             let is_loss = |line: &&str| Directive::parse(line).is_some_and(|directive| directive.name == "loss");
             let body: String = file.text.split_inclusive('\n').skip_while(is_loss).collect();

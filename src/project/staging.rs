@@ -72,7 +72,8 @@ impl Staging {
 
     pub fn commit(self) -> Result<()> {
         let stage = self.folder.join(STAGE);
-        let lines: String = self.moves.iter().map(|(from, to)| format!("{}\t{}\n", from.display(), to.display())).collect();
+        let lines: String =
+            self.moves.iter().map(|(from, to)| format!("{}\t{}\n", from.display(), to.display())).collect();
         let draft = stage.join("draft");
         fs::write(&draft, lines)
             .and_then(|()| fs::rename(&draft, stage.join(JOURNAL)))
@@ -119,10 +120,11 @@ pub(super) fn recover(folder: &Path) -> Result<()> {
     if journal.exists() {
         let stays_inside = |path: &str| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
         for line in crate::text::read(&journal)?.lines() {
-            let (from, to) = line.split_once('\t').filter(|(from, to)| stays_inside(from) && stays_inside(to)).ok_or_else(|| {
-                Error::new(ErrorKind::Files, format!("{} is damaged", journal.display()))
-                    .with_hint(format!("delete {}, and run `dbx migrations verify`", stage.display()))
-            })?;
+            let (from, to) =
+                line.split_once('\t').filter(|(from, to)| stays_inside(from) && stays_inside(to)).ok_or_else(|| {
+                    Error::new(ErrorKind::Files, format!("{} is damaged", journal.display()))
+                        .with_hint(format!("delete {}, and run `dbx migrations verify`", stage.display()))
+                })?;
             let (from, to) = (folder.join(from), folder.join(to));
             if from.exists() {
                 fs::rename(&from, &to).map_err(|cause| Error::io("finish an interrupted change to", &to, &cause))?;

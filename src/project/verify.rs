@@ -108,7 +108,8 @@ impl Project {
         let views = paired(&replayed.views, &snapshot.views, |a, b| a.name.cmp(&b.name));
         let views = views.filter(|(a, b)| a != b).filter_map(|(a, b)| a.or(b)).map(|view| &view.name);
         let Some(names) = first_few(tables.chain(views).map(ToString::to_string)) else { return Ok(()) };
-        let message = format!("the migrations do not replay to {}, which differs in {names}", self.snapshot_path().display());
+        let message =
+            format!("the migrations do not replay to {}, which differs in {names}", self.snapshot_path().display());
         Err(Error::new(ErrorKind::Files, message).with_hint(REBUILD))
     }
 }

@@ -92,7 +92,9 @@ fn warn_of_invented_values(addition: &Addition) {
     let count = changes.filter(|change| matches!(change.risk, Some(Risk::Invents(_)))).count();
     if count > 0 {
         let columns = output::count(count, "column");
-        output::warning(format!("existing rows get the type's zero value in {columns}; `backfill` or `default` chooses another"));
+        output::warning(format!(
+            "existing rows get the type's zero value in {columns}; `backfill` or `default` chooses another"
+        ));
     }
 }
 

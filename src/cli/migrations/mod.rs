@@ -1,8 +1,8 @@
 //! `dbx migrations ...`
 
-pub(super) mod list;
 pub(super) mod add;
 mod has_pending_model_changes;
+pub(super) mod list;
 mod rebase;
 mod remove;
 mod squash;
@@ -13,9 +13,9 @@ use crate::Result;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-Add(add::Args),
-Remove(remove::Args),
-List(list::Args),
+    Add(add::Args),
+    Remove(remove::Args),
+    List(list::Args),
     HasPendingModelChanges(has_pending_model_changes::Args),
     Verify(verify::Args),
     Rebase(rebase::Args),
@@ -24,12 +24,12 @@ List(list::Args),
 
 pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
     match command {
-Command::Add(args) => add::run(context, args),
-Command::Remove(args) => remove::run(context, args),
-Command::List(args) => list::run(context, args),
+        Command::Add(args) => add::run(context, args),
+        Command::Remove(args) => remove::run(context, args),
+        Command::List(args) => list::run(context, args),
         Command::HasPendingModelChanges(args) => has_pending_model_changes::run(context, args),
-Command::Verify(args) => verify::run(context, args),
-Command::Rebase(args) => rebase::run(context, args),
-Command::Squash(args) => squash::run(context, args),
+        Command::Verify(args) => verify::run(context, args),
+        Command::Rebase(args) => rebase::run(context, args),
+        Command::Squash(args) => squash::run(context, args),
     }
 }

@@ -79,7 +79,8 @@ fn take_out_of_database(context: &Context, removal: &Removal, args: &Args) -> Re
             return Err(Error::new(ErrorKind::History, format!("{id} is applied, but the earlier {pending} is not"))
                 .with_hint("run `dbx database update` first"));
         }
-        let losses: String = steps.iter().flat_map(|step| step.file.losses()).map(|loss| format!("\n  - {loss}")).collect();
+        let losses: String =
+            steps.iter().flat_map(|step| step.file.losses()).map(|loss| format!("\n  - {loss}")).collect();
         if !losses.is_empty() {
             output::warning(format_args!("data is lost by reverting {id}:{losses}"));
         }

@@ -29,7 +29,10 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     let (done, count) = (Stream::Out.paint(output::GOOD, "Squashed"), squash.replaces.len());
     output::line(format_args!("{done} {count} migrations into {}", squash.id));
     if squash.carried > 0 {
-        output::line(format_args!("  with the SQL of the last {} as it stood", output::count(squash.carried, "migration")));
+        output::line(format_args!(
+            "  with the SQL of the last {} as it stood",
+            output::count(squash.carried, "migration")
+        ));
     }
     let originals = squash.folder.join(REPLACED);
     output::hint(format_args!("delete {} once every database is past them", originals.display()));

@@ -1,7 +1,7 @@
 //! `dbx model ...`
 
-mod validate;
 mod script;
+mod validate;
 
 use super::{Context, Outcome};
 use crate::Result;
@@ -9,12 +9,12 @@ use crate::Result;
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     Validate(validate::Args),
-Script(script::Args),
+    Script(script::Args),
 }
 
 pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
     match command {
         Command::Validate(args) => validate::run(context, args),
-Command::Script(args) => script::run(context, args),
-}
+        Command::Script(args) => script::run(context, args),
+    }
 }

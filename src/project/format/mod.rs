@@ -75,7 +75,9 @@ pub(super) fn read_file<T>(
     };
     let in_yaml = |error: yaml::Error| damaged(error.span.line as usize, &error.message);
     let stated = check_version(path, text, version)?;
-    if let Some(index) = text.contains("<<<<<<<").then(|| text.lines().position(|line| line.starts_with("<<<<<<<"))).flatten() {
+    if let Some(index) =
+        text.contains("<<<<<<<").then(|| text.lines().position(|line| line.starts_with("<<<<<<<"))).flatten()
+    {
         return Err(damaged(index + 1, "a merge left conflict markers here"));
     }
     if stated.is_none_or(|stated| stated == 0) {

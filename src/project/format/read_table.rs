@@ -189,7 +189,8 @@ fn read_index(name: String, node: Node<'_>, types: &ColumnTypes<'_>) -> Read<Ind
 }
 
 fn read_seed(fields: Fields<'_>, types: &ColumnTypes<'_>) -> Read<Seed> {
-    let type_of = |node| types(scalar(node)?).ok_or_else(|| fault(node, format!("there is no column `{}`", node.text())));
+    let type_of =
+        |node| types(scalar(node)?).ok_or_else(|| fault(node, format!("there is no column `{}`", node.text())));
     let types = fields.list("seed_columns", type_of)?;
     let row = |node: Node<'_>| {
         if node.items().len() != types.len() {

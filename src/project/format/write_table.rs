@@ -4,7 +4,8 @@ use super::write::{Writer, is_of_type};
 use super::{ACTIONS, ROLES};
 use crate::expression::stored::{self, ColumnTypes};
 use crate::schema::{
-    Column, Enumeration, Expr, ForeignKey, Generation, Index, JsonShape, Key, Naming, OnChange, Role, Table, Type, Value,
+    Column, Enumeration, Expr, ForeignKey, Generation, Index, JsonShape, Key, Naming, OnChange, Role, Table, Type,
+    Value,
 };
 
 fn name_in<T: PartialEq>(names: &[(T, &'static str)], wanted: T) -> Option<&'static str> {
@@ -36,14 +37,34 @@ impl Writer {
         self.optional_line(depth, "role", name_in(&ROLES, *role).filter(|_| *role != Role::Entity));
         self.optional_line(depth, "naming", (*naming == Naming::SnakeCase).then_some("snake_case"));
         self.optional_line(depth, "comment", comment.as_deref());
-        self.entries(depth, "columns", columns, |column| &column.name, |writer, column| writer.column(table, column, types));
+        self.entries(
+            depth,
+            "columns",
+            columns,
+            |column| &column.name,
+            |writer, column| writer.column(table, column, types),
+        );
         if let Some(Key { name, columns }) = primary_key {
-            self.key(depth, "primary_key").map(|writer| _ = writer.field("name").scalar(name).field("columns").names(columns)).end_line();
+            self.key(depth, "primary_key")
+                .map(|writer| _ = writer.field("name").scalar(name).field("columns").names(columns))
+                .end_line();
         }
-        self.entries(depth, "alternate_keys", alternate_keys, |key| &key.name, |writer, key| _ = writer.names(&key.columns));
+        self.entries(
+            depth,
+            "alternate_keys",
+            alternate_keys,
+            |key| &key.name,
+            |writer, key| _ = writer.names(&key.columns),
+        );
         self.entries(depth, "foreign_keys", foreign_keys, |key| &key.name, Self::foreign_key);
         self.entries(depth, "indexes", indexes, |index| &index.name, |writer, index| writer.index(index, types));
-        self.entries(depth, "checks", checks, |check| &check.name, |writer, check| _ = writer.expr(&check.condition, types));
+        self.entries(
+            depth,
+            "checks",
+            checks,
+            |check| &check.name,
+            |writer, check| _ = writer.expr(&check.condition, types),
+        );
         self.seed(depth, table, rows);
     }
 
@@ -182,7 +203,9 @@ impl Writer {
         self.key(depth, "seed_columns").names(&table.seed.columns).end_line();
         self.section(depth, "seed");
         for row in rows {
-            self.item(depth + 1).list(row.iter().zip(&types), |writer, (value, ty)| writer.value(value, *ty)).end_line();
+            self.item(depth + 1)
+                .list(row.iter().zip(&types), |writer, (value, ty)| writer.value(value, *ty))
+                .end_line();
         }
     }
 }
