@@ -6,6 +6,7 @@ mod player;
 mod support;
 
 mod harness;
+mod recipes;
 
 use std::{env, fs};
 
@@ -36,7 +37,7 @@ macro_rules! case_files {
     };
 }
 
-case_files!(basics, engine_traps, refactorings, seed_data);
+case_files!(basics, combinations, engine_traps, refactorings, seed_data, values);
 
 fn cases_in(module: &str) -> Vec<Case> {
     let path = repository(&format!("fixtures/cases/{}.yaml", module.replace('_', "-")));
@@ -64,4 +65,9 @@ fn every_file_is_played() {
         let module = path.file_stem().unwrap_or_default().to_string_lossy().replace('-', "_");
         assert!(FILES.contains(&module.as_str()), "add {module} to `case_files!`");
     }
+}
+
+#[test]
+fn the_recipes_in_the_manual_hold() {
+    Engine::ALL.into_iter().for_each(|engine| play_all(&recipes::cases(), engine, Mode::Update));
 }

@@ -44,6 +44,8 @@ pub struct Change {
 pub enum Added {
     #[default]
     One,
+    /// An empty migration is added if the model has not changed.
+    OneEvenIfEmpty,
     Unchanged,
     Refused(String),
 }

@@ -14,4 +14,4 @@ pub use case::{Action, Added, Applies, Case, Change, Step};
 pub use expected::Cell;
 pub use mode::Mode;
 pub use play::{Fault, Stage};
-pub use read::read_cases;
+pub use read::{read_cases, read_rows};

@@ -107,16 +107,19 @@ impl Play<'_> {
         let project = &self.project;
         project.write("schema.yaml", change.model_with_defaults());
         change.files.iter().for_each(|(path, text)| project.write(path, text));
-        let files_before = (change.added != Added::One).then(|| project.files());
+        let files_before = matches!(change.added, Added::Unchanged | Added::Refused(_)).then(|| project.files());
         let number = self.fresh_creates.len();
         let name = format!("Step{number}");
         let outcome = run(project.command(&["migrations", "add", &name]).args(&change.flags));
         match &change.added {
             Added::Refused(pattern) => require_failure(&outcome, pattern)?,
-            Added::One | Added::Unchanged => drop(outcome.result()?),
+            _ => drop(outcome.result()?),
         }
         if let Some(files_before) = files_before {
             return require(files_before == project.files(), || "`migrations add` wrote something".to_owned());
+        }
+        if change.added == Added::OneEvenIfEmpty && project.migrations().len() < number {
+            project.dbx(&["migrations", "add", &name, "--empty"]).result()?;
         }
         require(project.migrations().len() == number, || "`migrations add` added no migration".to_owned())?;
         for (file, sql) in &change.append {

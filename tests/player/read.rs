@@ -16,10 +16,17 @@ enum Node {
 }
 
 pub fn read_cases(yaml: &str) -> Vec<Case> {
-    let events = Parser::new_from_str(yaml).map(|event| event.expect("the cases are valid YAML").0);
+    document(yaml).list().into_iter().map(case).collect()
+}
+
+pub fn read_rows(yaml: &str) -> Vec<Vec<Cell>> {
+    document(yaml).rows()
+}
+
+fn document(yaml: &str) -> Node {
+    let events = Parser::new_from_str(yaml).map(|event| event.expect("the text is valid YAML").0);
     let mut events = events.skip_while(|event| matches!(event, Event::StreamStart | Event::DocumentStart(_)));
-    let root = node(&mut events, &mut HashMap::new()).expect("the file holds a list of cases");
-    root.list().into_iter().map(case).collect()
+    node(&mut events, &mut HashMap::new()).expect("the text is not empty")
 }
 
 /// The next node, or nothing at the end of a list or map.
@@ -61,6 +68,10 @@ impl Node {
             Self::Map(entries) => Fields(entries),
             other => panic!("expected a map, found {other:?}"),
         }
+    }
+
+    fn rows(self) -> Vec<Vec<Cell>> {
+        self.list().into_iter().map(|row| row.list().into_iter().map(Self::cell).collect()).collect()
     }
 
     fn cell(self) -> Cell {
@@ -138,7 +149,11 @@ fn case(node: Node) -> Case {
 fn step(node: Node) -> Step {
     let mut fields = node.fields();
     let action = if let Some(model) = fields.text("model") {
-        let unchanged = fields.text("unchanged").filter(|value| value == "true").map(|_| Added::Unchanged);
+        let unchanged = fields.text("unchanged").map(|value| match value.as_str() {
+            "true" => Added::Unchanged,
+            "maybe" => Added::OneEvenIfEmpty,
+            other => panic!("`unchanged` is true or maybe, not {other}"),
+        });
         Action::Model(Change {
             model,
             flags: fields.texts("flags"),
@@ -152,8 +167,7 @@ fn step(node: Node) -> Step {
     } else if let Some(sql) = fields.text("sql") {
         Action::Sql(sql)
     } else if let Some(query) = fields.text("query") {
-        let rows = fields.take("rows").expect("a query has rows").list();
-        Action::Query(query, rows.into_iter().map(|row| row.list().into_iter().map(Node::cell).collect()).collect())
+        Action::Query(query, fields.take("rows").expect("a query has rows").rows())
     } else {
         Action::Rejects(fields.text("rejects").expect("a step is a model, goto, sql, query or rejects"))
     };

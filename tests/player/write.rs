@@ -44,6 +44,7 @@ fn entries(step: &Step) -> Vec<String> {
         Action::Model(change) => {
             match &change.added {
                 Added::One => {}
+                Added::OneEvenIfEmpty => entries.push("unchanged: maybe".to_owned()),
                 Added::Unchanged => entries.push("unchanged: true".to_owned()),
                 Added::Refused(pattern) => entries.push(format!("refused: {}", quoted(pattern))),
             }
