@@ -1,5 +1,6 @@
 //! The command line. Each command has a file that parses its arguments, calls the library and prints.
 
+mod bundled;
 mod completions;
 mod connection;
 mod context;
@@ -76,7 +77,27 @@ impl Outcome {
 
 /// Runs the process's command line.
 pub fn main() -> ExitCode {
-    exit_code(run(Cli::parse()))
+    exit_code(match crate::bundle::attached() {
+        Some(migrations) => migrations.and_then(|migrations| bundled::run(&migrations, parse())),
+        None => run(parse()),
+    })
+}
+
+/// clap repeats an argument that it cannot place. So that this is never a connection string, or a piece of one that
+/// the shell has cut at a space, the complaint is made about a command line without them.
+fn parse<T: Parser>() -> T {
+    T::try_parse().unwrap_or_else(|complaint| {
+        let mut after_secret = false;
+        let hidden = std::env::args_os().enumerate().map(|(position, argument)| {
+            let text = argument.to_string_lossy();
+            let (flag, value) = text.split_at(text.find('=').filter(|_| text.starts_with("--")).map_or(0, |at| at + 1));
+            let is_secret =
+                value.contains(['@', '=']) || value.contains("://") || (after_secret && !text.starts_with("--"));
+            after_secret = is_secret;
+            if is_secret && position > 0 { format!("{flag}(hidden)").into() } else { argument }
+        });
+        T::try_parse_from(hidden).err().unwrap_or(complaint).exit()
+    })
 }
 
 /// Every command and flag, for completions and the reference.

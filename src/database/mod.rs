@@ -5,6 +5,8 @@ mod connection;
 pub(crate) mod history;
 mod options;
 pub(crate) mod postgres;
+#[cfg(feature = "cli")]
+pub(crate) mod script;
 mod settings;
 pub(crate) mod sqlite;
 mod statements;
@@ -26,6 +28,10 @@ pub(crate) trait Backend: Sync {
     fn split<'a>(&self, file: &'a SqlFile) -> Result<Vec<Item<'a>>>;
 
     fn history(&self) -> &'static history::Table;
+
+    /// The text for the engine's own shell.
+    #[cfg(feature = "cli")]
+    fn script(&self, script: &script::Script) -> Result<String>;
 
     /// Whether the driver takes a [`Job`] that starts with a `-- dbx:part` as that part alone.
     fn runs_parts(&self) -> bool {

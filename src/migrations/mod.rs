@@ -1,5 +1,6 @@
 //! The migrations of a project: ids, SQL files and checksums. Nothing here knows a model or a connection.
 
+mod archive;
 mod folder;
 mod id;
 mod manifest;

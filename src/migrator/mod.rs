@@ -15,7 +15,7 @@ use crate::database::{self, Connection, Database, Event, Item, Job, Options};
 use crate::migrations::{Direction, MigrationId, Migrations};
 use crate::{Error, ErrorKind, Provider, Result};
 use audit::Audit;
-pub(crate) use plan::{Action, Applied, Step, is_applied, plan};
+pub(crate) use plan::{Action, Applied, Step, plan};
 #[cfg(feature = "cli")]
 pub(crate) use {
     repair::{Repair, Unfinished, repair},

@@ -15,6 +15,16 @@ pub(crate) enum Action<'a> {
     Adopt(&'a Migration),
 }
 
+impl<'a> Action<'a> {
+    /// The migration, if this runs its file for `direction`.
+    pub fn running(&self, direction: Direction) -> Option<&'a Migration> {
+        match *self {
+            Self::Run(migration, way) if way == direction => Some(migration),
+            _ => None,
+        }
+    }
+}
+
 /// The way to a database that holds exactly the first `target` migrations.
 pub(crate) fn plan<'a>(migrations: &'a Migrations, applied: &Applied<'_>, target: usize) -> Result<Vec<Action<'a>>> {
     let (wanted, unwanted) = migrations.list().split_at(target);

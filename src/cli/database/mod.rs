@@ -1,7 +1,8 @@
 //! `dbx database ...`
 
 mod drop;
-mod repair;
+mod ensure_created;
+pub(super) mod repair;
 mod update;
 
 use super::{Context, Outcome};
@@ -11,6 +12,7 @@ use crate::Result;
 pub(super) enum Command {
     Update(update::Args),
     Drop(drop::Args),
+    EnsureCreated(ensure_created::Args),
     Repair(repair::Args),
 }
 
@@ -18,6 +20,7 @@ pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
     match command {
         Command::Update(args) => update::run(context, args),
         Command::Drop(args) => drop::run(context, args),
+        Command::EnsureCreated(args) => ensure_created::run(context, args),
         Command::Repair(args) => repair::run(context, args),
     }
 }

@@ -1,6 +1,7 @@
 use crate::Result;
 use crate::cli::connection::ConnectionArgs;
 use crate::cli::{Context, Outcome, output};
+use crate::database::{Connection, Options};
 use crate::migrations::Migrations;
 use crate::migrator::{self, Repair, Unfinished};
 
@@ -24,11 +25,19 @@ pub(in crate::cli) struct Args {
 
 pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     let migrations = Migrations::read(&context.migrations_folder()?)?;
-    let (connection, options) = (args.connection.resolve(context)?, args.connection.options());
-    let unfinished = if args.finished { Unfinished::Finished } else { Unfinished::Retry };
-    let repairs =
-        migrator::repair(&mut *connection.open_existing(&options)?, &migrations, unfinished, args.dry_run, &options)?;
-    let (accepted, marked) = if args.dry_run { ("Would accept", "Would mark") } else { ("Accepted", "Marked") };
+    repair(&migrations, &args.connection.resolve(context)?, &args.connection.options(), args.finished, args.dry_run)
+}
+
+pub(in crate::cli) fn repair(
+    migrations: &Migrations,
+    connection: &Connection,
+    options: &Options,
+    finished: bool,
+    dry_run: bool,
+) -> Result<Outcome> {
+    let unfinished = if finished { Unfinished::Finished } else { Unfinished::Retry };
+    let repairs = migrator::repair(&mut *connection.open_existing(options)?, migrations, unfinished, dry_run, options)?;
+    let (accepted, marked) = if dry_run { ("Would accept", "Would mark") } else { ("Accepted", "Marked") };
     for repair in &repairs {
         match repair {
             Repair::AcceptedEdit(id) => output::line(format_args!("{accepted} the edit of {id}, without running it")),

@@ -1,10 +1,12 @@
 //! `dbx migrations ...`
 
 pub(super) mod add;
+mod bundle;
 mod has_pending_model_changes;
 pub(super) mod list;
 mod rebase;
 mod remove;
+mod script;
 mod squash;
 mod verify;
 
@@ -16,6 +18,8 @@ pub(super) enum Command {
     Add(add::Args),
     Remove(remove::Args),
     List(list::Args),
+    Script(script::Args),
+    Bundle(bundle::Args),
     HasPendingModelChanges(has_pending_model_changes::Args),
     Verify(verify::Args),
     Rebase(rebase::Args),
@@ -27,6 +31,8 @@ pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
         Command::Add(args) => add::run(context, args),
         Command::Remove(args) => remove::run(context, args),
         Command::List(args) => list::run(context, args),
+        Command::Script(args) => script::run(context, args),
+        Command::Bundle(args) => bundle::run(context, args),
         Command::HasPendingModelChanges(args) => has_pending_model_changes::run(context, args),
         Command::Verify(args) => verify::run(context, args),
         Command::Rebase(args) => rebase::run(context, args),

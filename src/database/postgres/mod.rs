@@ -6,9 +6,13 @@ mod certificate;
 mod connect;
 #[cfg(feature = "postgres")]
 mod driver;
+#[cfg(feature = "postgres")]
+mod lent;
 mod location;
 #[cfg(feature = "postgres")]
 mod passfile;
+#[cfg(feature = "cli")]
+mod script;
 #[cfg(feature = "postgres")]
 mod tls;
 
@@ -17,6 +21,8 @@ use super::tokens::{Syntax, Token};
 use super::{Backend, Item, history};
 use crate::Result;
 use crate::migrations::SqlFile;
+#[cfg(feature = "postgres")]
+pub(crate) use lent::lend;
 pub(super) use location::{Location, keyword_settings};
 
 pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: true, postgres_strings: true, bracketed_names: false };
@@ -58,6 +64,11 @@ impl Backend for Postgres {
         &HISTORY
     }
 
+    #[cfg(feature = "cli")]
+    fn script(&self, script: &super::script::Script) -> Result<String> {
+        script::write(script)
+    }
+
     fn runs_parts(&self) -> bool {
         true
     }
@@ -80,7 +91,12 @@ fn cleanup<'a>(items: &[Item<'a>]) -> Option<&'a str> {
 fn changes_settings(items: &[Item<'_>]) -> bool {
     items.iter().filter_map(Item::statement).any(|statement| {
         let first = SYNTAX.code(statement.text).next();
-        first.is_some_and(|first| first.is_any(&["SET", "RESET", "DISCARD", "DO", "SELECT", "CALL"]))
+        let names =
+            |word: &str| SYNTAX.code(statement.text).any(|token| token.text.to_ascii_lowercase().contains(word));
+        first.is_some_and(|first| {
+            first.is_any(&["SET", "RESET", "DISCARD"])
+                || (first.is_any(&["DO", "SELECT"]) && ["set_config", "search_path"].into_iter().any(names))
+        })
     })
 }
 

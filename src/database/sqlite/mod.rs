@@ -11,12 +11,16 @@ mod hand_made;
 mod location;
 #[cfg(feature = "sqlite")]
 mod lock;
+#[cfg(feature = "cli")]
+mod script;
 
 use super::statements::{self, Nesting, Refusal};
 use super::tokens::{Syntax, Token};
 use super::{Backend, Item, history};
 use crate::Result;
 use crate::migrations::SqlFile;
+#[cfg(feature = "sqlite")]
+pub(crate) use driver::Driver;
 pub(super) use location::Location;
 
 pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: false, postgres_strings: false, bracketed_names: true };
@@ -46,6 +50,11 @@ impl Backend for Sqlite {
 
     fn history(&self) -> &'static history::Table {
         &HISTORY
+    }
+
+    #[cfg(feature = "cli")]
+    fn script(&self, script: &super::script::Script) -> Result<String> {
+        script::write(script)
     }
 }
 

@@ -1,0 +1,206 @@
+//! Decides what a script holds: the checks on the history, and each migration with the condition under which it runs.
+
+use crate::database::history::{FORMAT, Table};
+use crate::database::script::{Block, Check, Part, Script};
+use crate::migrations::{self, Direction, Migration, MigrationId, Migrations};
+use crate::migrator::{Action, Applied, Step, plan};
+use crate::{Provider, Result, database};
+
+pub(crate) struct Request<'a> {
+    /// Where the database is. It may name an original inside a squash.
+    pub from: &'a str,
+    /// `None` is the last migration.
+    pub to: Option<&'a str>,
+    pub provider: Provider,
+    pub idempotent: bool,
+    pub transactions: bool,
+}
+
+pub(crate) fn write(migrations: &Migrations, request: &Request<'_>) -> Result<String> {
+    let backend = database::backend(request.provider)?;
+    let all = migrations.list();
+    let start = history_at(migrations, request.from)?;
+    let target = request.to.map_or(Ok(all.len()), |to| migrations.resolve(to))?;
+    let actions =
+        plan(migrations, &start.iter().map(|migration| migration.id.as_str()).collect::<Applied<'_>>(), target)?;
+    let reverted: Vec<_> = actions.iter().filter_map(|action| action.running(Direction::Down)).collect();
+
+    let mut writer = Writer { table: backend.history(), provider: request.provider, parts: Vec::new() };
+    writer.check_rows(migrations)?;
+    for migration in all {
+        writer.adopt_finished(migration)?;
+    }
+    // On the way down, an idempotent script must also accept a database that is there already.
+    let required = if request.idempotent && !reverted.is_empty() { &start[..target.min(start.len())] } else { &start };
+    let begun = all.iter().filter(|squash| start.iter().any(|member| squash.replaced_ids().contains(&&member.id)));
+    writer.check_start(required, begun.filter(|_| request.idempotent));
+    if !reverted.is_empty() {
+        let is_reverted = |migration: &Migration| reverted.iter().any(|down| down.id == migration.id);
+        let later = all[target..].iter().filter(|migration| !is_reverted(migration)).flat_map(ids_of_family);
+        let later = later.filter(|id| start.iter().all(|member| member.id != **id));
+        writer.forbid(later.collect(), "is applied, and this script starts before it");
+    }
+
+    if !request.idempotent {
+        let applied = actions.iter().filter_map(|action| action.running(Direction::Up)).flat_map(ids_of_family);
+        writer.forbid(applied.collect(), "is applied already; start the script after it, or make it --idempotent");
+        actions.into_iter().try_for_each(|action| writer.block(action, None))?;
+    } else if reverted.is_empty() {
+        let behind = |migration: &&Migration| start.binary_search_by(|member| member.id.cmp(&migration.id)).is_err();
+        all[..target].iter().filter(behind).try_for_each(|migration| writer.apply(migration, &[]))?;
+    } else {
+        reverted.into_iter().try_for_each(|migration| writer.revert(migration))?;
+    }
+
+    let name = |migration: Option<&Migration>| migration.map_or("0".to_owned(), |migration| migration.id.to_string());
+    let kind = if request.idempotent { "An idempotent script" } else { "A script" };
+    let title = format!("{kind} from {} to {}", name(start.last().copied()), name(all[..target].last()));
+    backend.script(&Script { title, transactions: request.transactions, parts: writer.parts })
+}
+
+/// The migrations in the history of a database that is at `name`.
+fn history_at<'a>(migrations: &'a Migrations, name: &str) -> Result<Vec<&'a Migration>> {
+    fn within<'a>(list: &'a [Migration], name: &str) -> Result<Option<Vec<&'a Migration>>> {
+        if let Some(index) = migrations::find(list.iter().map(|migration| &migration.id), name)? {
+            return Ok(Some(list[..=index].iter().collect()));
+        }
+        for (index, squash) in list.iter().enumerate() {
+            let inner = match squash.replaces.last() {
+                // The last original leaves the database where its squash does.
+                Some(last) if migrations::find([last].into_iter(), name)?.is_some() => Some(vec![squash]),
+                _ => within(&squash.originals, name)?,
+            };
+            if let Some(inner) = inner {
+                return Ok(Some(list[..index].iter().chain(inner).collect()));
+            }
+        }
+        Ok(None)
+    }
+    match within(migrations.list(), name)? {
+        Some(history) => Ok(history),
+        None => migrations.resolve(name).map(|count| migrations.list()[..count].iter().collect()),
+    }
+}
+
+fn ids_of_family(migration: &Migration) -> impl Iterator<Item = &MigrationId> {
+    std::iter::once(&migration.id).chain(migration.replaced_ids())
+}
+
+struct Writer {
+    table: &'static Table,
+    provider: Provider,
+    parts: Vec<Part>,
+}
+
+impl Writer {
+    fn rows(&self, condition: &str) -> String {
+        format!("SELECT id FROM {} WHERE {condition}", self.table.name)
+    }
+
+    fn any_of<'a>(&self, ids: impl IntoIterator<Item = &'a MigrationId>) -> String {
+        format!("EXISTS ({})", self.rows(&self.table.among(ids)))
+    }
+
+    fn all_of<'a>(&self, ids: impl ExactSizeIterator<Item = &'a MigrationId>) -> String {
+        let count = ids.len();
+        format!("(SELECT count(*) FROM {} WHERE {}) = {count}", self.table.name, self.table.among(ids))
+    }
+
+    fn check(&mut self, offenders: String, problem: &'static str) {
+        self.parts.push(Part::Check(Check { offenders, problem }));
+    }
+
+    fn check_that(&mut self, condition: &str, id: &MigrationId, problem: &'static str) {
+        self.check(format!("SELECT {} AS id WHERE NOT ({condition})", self.table.literal(id.as_str())), problem);
+    }
+
+    fn forbid(&mut self, ids: Vec<&MigrationId>, problem: &'static str) {
+        if !ids.is_empty() {
+            self.check(self.rows(&self.table.among(ids)), problem);
+        }
+    }
+
+    /// The same audit as before an update.
+    fn check_rows(&mut self, migrations: &Migrations) -> Result<()> {
+        self.check(
+            self.rows(&format!("format > {FORMAT}")),
+            "was recorded by a newer dbx; write the script with that one",
+        );
+        self.check(self.rows("state <> 'applied'"), "is running, or stopped halfway and needs dbx database repair");
+        let known = self.table.among(migrations.list().iter().flat_map(ids_of_family));
+        self.check(
+            self.rows(&format!("NOT ({known})")),
+            "is applied and unknown to this script: the database is ahead of it",
+        );
+        let mut checksums = String::new();
+        for migration in migrations.list().iter().flat_map(Migration::family) {
+            let checksum = migration.sql(self.provider, Direction::Up)?.checksum();
+            checksums += &format!("\n    WHEN {} THEN '{checksum}'", self.table.literal(migration.id.as_str()));
+        }
+        if !checksums.is_empty() {
+            let edited = self.rows(&format!("checksum <> CASE id{checksums}\nEND"));
+            self.check(edited, "was edited after it was applied; restore it, or accept that with dbx database repair");
+        }
+        Ok(())
+    }
+
+    /// `begun` are squashes that the start lies inside of, and that a database may have finished since.
+    fn check_start<'a>(&mut self, required: &[&Migration], begun: impl Iterator<Item = &'a Migration>) {
+        let Some(last) = required.last() else { return };
+        let mut condition = self.all_of(required.iter().map(|migration| &migration.id));
+        let holds_last = |member: &&Migration| member.replaced_ids().contains(&&last.id);
+        for squash in begun.flat_map(Migration::family).filter(holds_last) {
+            condition += &format!(" OR {}", self.any_of([&squash.id]));
+        }
+        self.check_that(&condition, &last.id, "or a migration before it is not applied, and this script starts there");
+    }
+
+    fn block(&mut self, action: Action<'_>, condition: Option<String>) -> Result<()> {
+        let title = match action {
+            Action::Run(migration, Direction::Up) => format!("Apply {}", migration.id),
+            Action::Run(migration, Direction::Down) => format!("Revert {}", migration.id),
+            Action::Adopt(squash) => format!("Record {} in place of what it replaces", squash.id),
+        };
+        let Step { file, mark, record, .. } = Step::new(action, self.provider, self.table)?;
+        self.parts.push(Part::Block(Block { title, condition, file, mark, record }));
+        Ok(())
+    }
+
+    fn adopt(&mut self, squash: &Migration) -> Result<()> {
+        if squash.replaces.is_empty() {
+            return Ok(());
+        }
+        self.block(Action::Adopt(squash), Some(self.all_of(squash.replaces.iter())))
+    }
+
+    /// After this, a squash has either a row of its own or originals that are still to run.
+    fn adopt_finished(&mut self, squash: &Migration) -> Result<()> {
+        squash.originals.iter().try_for_each(|original| self.adopt_finished(original))?;
+        self.adopt(squash)?;
+        let deleted: Vec<_> = squash.replaces.iter().filter(|id| squash.original(id).is_none()).collect();
+        if !deleted.is_empty() {
+            let condition =
+                format!("NOT {} OR {}", self.any_of(squash.replaced_ids()), self.all_of(deleted.into_iter()));
+            self.check_that(
+                &condition,
+                &squash.id,
+                "is partly applied, and the originals that would finish it were deleted",
+            );
+        }
+        Ok(())
+    }
+
+    /// A squash runs on a database that has none of it. Any other gets the originals that it lacks.
+    fn apply(&mut self, migration: &Migration, squashes: &[&MigrationId]) -> Result<()> {
+        let condition = format!("NOT {}", self.any_of(squashes.iter().copied().chain(ids_of_family(migration))));
+        self.block(Action::Run(migration, Direction::Up), Some(condition))?;
+        let squashes = [squashes, &[&migration.id]].concat();
+        migration.originals.iter().try_for_each(|original| self.apply(original, &squashes))?;
+        if migration.originals.is_empty() { Ok(()) } else { self.adopt(migration) }
+    }
+
+    fn revert(&mut self, migration: &Migration) -> Result<()> {
+        self.block(Action::Run(migration, Direction::Down), Some(self.any_of([&migration.id])))?;
+        migration.originals.iter().rev().try_for_each(|original| self.revert(original))
+    }
+}
