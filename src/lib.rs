@@ -27,6 +27,8 @@ mod bundle;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "cli")]
+mod diagram;
+#[cfg(feature = "cli")]
 mod dialect;
 #[cfg(feature = "cli")]
 mod diff;

@@ -7,6 +7,7 @@ mod context;
 mod database;
 mod deploy;
 mod fleet;
+mod init;
 mod migrations;
 mod model;
 mod output;
@@ -35,6 +36,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::Args),
+
     /// Write, check and ship migrations
     #[command(subcommand)]
     Migrations(migrations::Command),
@@ -53,6 +56,7 @@ enum Command {
 fn run(cli: Cli) -> Result<Outcome> {
     let context = Context::new(cli.project);
     match cli.command {
+        Command::Init(args) => init::run(&context, args),
         Command::Migrations(command) => migrations::run(&context, command),
         Command::Database(command) => database::run(&context, command),
         Command::Model(command) => model::run(&context, command),

@@ -169,7 +169,19 @@ pub(crate) struct Sharing {
 pub(crate) enum SeedSource {
     /// A list in the file where `seed` stands.
     Rows(Bookmark),
-    /// Only while the model is being read.
-    CsvPath(String),
-    Csv(FileId),
+    Csv(Csv),
+}
+
+#[derive(Debug)]
+pub(crate) struct Csv {
+    /// Relative to the file where `seed` stands.
+    pub path: String,
+    /// `None` if it could not be read, which has been reported.
+    pub file: Option<FileId>,
+    /// `decimal_mark`; `None` leaves it to the cells.
+    pub decimal_comma: Option<bool>,
+    /// `date_order`; `None` leaves it to the cells.
+    pub month_first: Option<bool>,
+    /// The headings of columns to skip.
+    pub ignore: Vec<Name>,
 }

@@ -4,6 +4,7 @@ mod budget;
 mod entity;
 mod faults;
 mod files;
+mod json_schema;
 mod literal;
 mod property;
 mod read;
@@ -17,9 +18,10 @@ use std::path::Path;
 use crate::schema::{ModelPath, Naming, PerProvider};
 use crate::{Error, Result};
 pub(crate) use entity::{
-    Aspect, Check, Entity, Index, KeyList, ManyToMany, OwnedType, Owns, Reference, SeedSource, Sharing, Split,
+    Aspect, Check, Csv, Entity, Index, KeyList, ManyToMany, OwnedType, Owns, Reference, SeedSource, Sharing, Split,
 };
 pub(crate) use faults::{Fault, Faults, loosely};
+pub(crate) use json_schema::json_schema;
 pub(crate) use literal::{json_of, value_of};
 pub(crate) use property::{Enum, EnumMember, Property};
 pub(crate) use settings::{Codegen, Settings, settings};

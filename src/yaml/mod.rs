@@ -73,6 +73,13 @@ impl Document {
         duplicates.into_iter().next().map_or(Ok(document), Err)
     }
 
+    /// For text that is one value of another file: everything in it stands at that value's `span`.
+    pub fn parse_within(text: &str, span: Span) -> Result<Self, Error> {
+        let mut document = Self::parse(text)?;
+        document.slots.iter_mut().chain([&mut document.root]).for_each(|slot| slot.span = span);
+        Ok(document)
+    }
+
     /// Keeps the first of two equal keys and lists the other, so that a caller can go on to find more faults.
     pub fn parse_past_duplicates(text: &str) -> Result<(Self, Vec<Error>), Error> {
         build::build(text)

@@ -1,5 +1,7 @@
 //! `dbx model ...`
 
+mod diagram;
+mod json_schema;
 mod script;
 mod validate;
 
@@ -10,11 +12,15 @@ use crate::Result;
 pub(super) enum Command {
     Validate(validate::Args),
     Script(script::Args),
+    Diagram(diagram::Args),
+    JsonSchema(json_schema::Args),
 }
 
 pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
     match command {
         Command::Validate(args) => validate::run(context, args),
         Command::Script(args) => script::run(context, args),
+        Command::Diagram(args) => diagram::run(context, args),
+        Command::JsonSchema(args) => json_schema::run(args),
     }
 }

@@ -1,5 +1,6 @@
 //! Seed rows: from an entity's rows in YAML or CSV to the rows of its tables.
 
+mod csv;
 mod json;
 mod row;
 
@@ -62,7 +63,8 @@ impl Mapper<'_> {
                     seeder.add_yaml_row(place.file, row);
                 }
             }
-            _ => {}
+            Some(Located { value: SeedSource::Csv(csv), .. }) => csv.file.into_iter().for_each(|file| seeder.add_csv_rows(file, csv)),
+            None => {}
         }
         if must_fill {
             seeder.fill_shared_rows();

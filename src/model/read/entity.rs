@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::{Scope, keys};
-use crate::model::{Aspect, Check, Entity, Index, KeyList, Located, Name, OwnedType, SeedSource, View};
+use crate::model::{Aspect, Check, Csv, Entity, Index, KeyList, Located, Name, OwnedType, SeedSource, View};
 use crate::yaml::Node;
 
 impl<'a> Scope<'a> {
@@ -137,8 +137,15 @@ impl<'a> Scope<'a> {
             self.reader.fault(node, format!("`seed` cannot be {}", node.describe()), hint);
             return None;
         }
-        let path = self.reader.text(self.reader.fields(node, "`seed`", keys::SEED).required("csv")?)?;
-        Some(path.place.holding(SeedSource::CsvPath(path.value)))
+        let fields = self.reader.fields(node, "`seed`", keys::SEED);
+        let path = self.reader.text(fields.required("csv")?)?;
+        Some(path.place.holding(SeedSource::Csv(Csv {
+            path: path.value,
+            file: None,
+            decimal_comma: fields.choice("decimal_mark", &[("point", false), ("comma", true)]),
+            month_first: fields.choice("date_order", &[("dmy", false), ("mdy", true)]),
+            ignore: self.reader.texts(fields.get("ignore")),
+        })))
     }
 }
 

@@ -36,7 +36,7 @@ pub(crate) const OWNS: Keys =
     &["type", "nullable", "prefix", "columns", "table", "schema", "key", "many", "json", "column", "was", "comment"];
 pub(crate) const SPLIT: Keys = &["properties", "key", "schema"];
 pub(crate) const SHARING: Keys = &["with", "inverse", "required"];
-pub(crate) const SEED: Keys = &["csv"];
+pub(crate) const SEED: Keys = &["csv", "decimal_mark", "date_order", "ignore"];
 pub(crate) const OWNED: Keys = &["properties", "owns", "comment"];
 pub(crate) const ASPECT: Keys = &["properties", "indexes", "checks", "soft_delete", "tenant", "comment"];
 pub(crate) const VIEW: Keys = &["name", "schema", "sql", "properties", "comment"];

@@ -13,7 +13,9 @@ use super::{Enum, FileId, Model, Name, SeedSource, budget, settings};
 use crate::schema::Naming;
 use crate::yaml::{Document, Node};
 use crate::{Provider, Result};
+pub(super) use property::TYPE_NAMES;
 pub(super) use reader::{Fields, Reader};
+pub(super) use relations::ON_CHANGE;
 
 /// What the parts of a model may refer to.
 #[derive(Clone, Copy)]
@@ -151,13 +153,13 @@ fn check_member_names(model: &Model) {
 fn load_seeds(model: &mut Model, documents: Vec<(FileId, Document)>) {
     let mut seeded = HashSet::new();
     for seed in model.entities.values_mut().filter_map(|entity| entity.seed.as_mut()) {
-        let SeedSource::CsvPath(path) = &seed.value else {
+        let SeedSource::Csv(csv) = &mut seed.value else {
             seeded.insert(seed.place.file);
             continue;
         };
-        let path = model.sources.folder(seed.place.file).join(path.replace('\\', "/"));
+        let path = model.sources.folder(seed.place.file).join(csv.path.replace('\\', "/"));
         match model.sources.read(&path) {
-            Ok(file) => seed.value = SeedSource::Csv(file),
+            Ok(file) => csv.file = Some(file),
             Err(error) => {
                 let hint = error.hint().unwrap_or("a path is relative to the file that names it");
                 model.faults.add(seed.place, error.message(), hint);

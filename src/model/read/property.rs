@@ -9,7 +9,7 @@ use crate::schema::{Expr, Type};
 use crate::yaml::Node;
 
 #[rustfmt::skip]
-const TYPE_NAMES: [&str; 18] = [
+pub(in crate::model) const TYPE_NAMES: [&str; 18] = [
     "bool", "byte", "short", "int", "long", "float", "double", "decimal", "string", "bytes", "uuid", "date", "time",
     "datetime", "datetimeoffset", "duration", "json", "rowversion",
 ];

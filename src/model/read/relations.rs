@@ -6,6 +6,14 @@ use crate::model::{Located, ManyToMany, Name, Owns, Reference, Sharing, Split};
 use crate::schema::OnChange;
 use crate::yaml::Node;
 
+pub(in crate::model) const ON_CHANGE: [(&str, OnChange); 5] = [
+            ("cascade", OnChange::Cascade),
+            ("restrict", OnChange::Restrict),
+            ("set_null", OnChange::SetNull),
+            ("set_default", OnChange::SetDefault),
+            ("no_action", OnChange::NoAction),
+        ];
+
 impl<'a> Scope<'a> {
     pub fn reference(self, name: Name, node: Node<'a>) -> Option<Reference> {
         let reader = self.reader;
@@ -103,14 +111,7 @@ impl<'a> Scope<'a> {
     }
 
     fn on_change(self, fields: &Fields<'a>, key: &str) -> Option<Located<OnChange>> {
-        let choices = [
-            ("cascade", OnChange::Cascade),
-            ("restrict", OnChange::Restrict),
-            ("set_null", OnChange::SetNull),
-            ("set_default", OnChange::SetDefault),
-            ("no_action", OnChange::NoAction),
-        ];
-        Some(self.reader.place(fields.get(key)?).holding(fields.choice(key, &choices)?))
+        Some(self.reader.place(fields.get(key)?).holding(fields.choice(key, &ON_CHANGE)?))
     }
 
     fn is_among(self, section: &Section<'_>, kind: &str, name: &Name) -> bool {
