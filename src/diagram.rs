@@ -33,7 +33,8 @@ fn column_line(table: &Table, column: &Column) -> String {
         ("UK", !is_key && is_unique(table, name)),
     ];
     let notes = [("optional", column.nullable), ("computed", column.computed().is_some())];
-    let [marks, notes] = [&marks[..], &notes].map(|words| words.iter().filter(|(_, holds)| *holds).map(|(word, _)| *word).collect::<Vec<_>>());
+    let [marks, notes] = [&marks[..], &notes]
+        .map(|words| words.iter().filter(|(_, holds)| *holds).map(|(word, _)| *word).collect::<Vec<_>>());
     let ty = column.enumeration.as_ref().map_or_else(|| column.ty.model.to_string(), |found| found.name.clone());
     attribute(&ty, &column.name, &marks, &notes)
 }
@@ -66,13 +67,15 @@ fn relationship(table: &Table, key: &ForeignKey) -> String {
     };
     // A solid line means that the foreign key is part of the row's identity.
     let line = if key.columns.iter().all(|name| table.key_columns().contains(name)) { "--" } else { ".." };
-    let [principal, dependent, label] = [key.principal.to_string(), table.name.to_string(), key.columns.join(", ")].map(|text| quoted(&text));
+    let [principal, dependent, label] =
+        [key.principal.to_string(), table.name.to_string(), key.columns.join(", ")].map(|text| quoted(&text));
     format!("    {principal} {principals}{line}{dependents} {dependent} : {label}")
 }
 
 /// An attribute's type or name. Most versions of Mermaid have no quotes for these, and allow no comma.
 fn word(text: &str) -> String {
-    let is_letter = |letter: char| letter.is_alphabetic() && (letter.is_ascii() || ('\u{c0}'..='\u{ffff}').contains(&letter));
+    let is_letter =
+        |letter: char| letter.is_alphabetic() && (letter.is_ascii() || ('\u{c0}'..='\u{ffff}').contains(&letter));
     let fits = |letter: char| is_letter(letter) || letter.is_ascii_digit() || "()".contains(letter);
     let word: String = text.chars().map(|letter| if fits(letter) { letter } else { '_' }).collect();
     let start = word.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').next().unwrap_or_default();
@@ -85,7 +88,11 @@ fn quoted(text: &str) -> String {
     // Mermaid finds `direction TB` anywhere in a line, also inside quotes.
     let spaces_are_safe = !text.to_lowercase().contains("direction");
     let letters: Vec<char> = text.chars().collect();
-    let in_word = |index: usize| index > 0 && letters[index - 1].is_alphanumeric() && letters.get(index + 1).is_some_and(|next| next.is_alphanumeric());
+    let in_word = |index: usize| {
+        index > 0
+            && letters[index - 1].is_alphanumeric()
+            && letters.get(index + 1).is_some_and(|next| next.is_alphanumeric())
+    };
     let spell = |(index, &letter): (usize, &char)| match letter {
         ' ' if spaces_are_safe => " ".to_owned(),
         '_' | '.' | '-' if in_word(index) => letter.to_string(),

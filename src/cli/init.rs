@@ -34,14 +34,19 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     let chosen: Vec<_> = STARTERS.iter().filter(|(provider, ..)| args.providers.contains(provider)).collect();
     let names: Vec<&str> = chosen.iter().map(|(provider, ..)| provider.name()).collect();
     let (_, connection, driver) = chosen.first().copied().unwrap_or(&STARTERS[0]);
-    let text = TEMPLATE.replace("{providers}", &names.join(", ")).replace("{connection}", connection).replace("{driver}", driver);
+    let text = TEMPLATE
+        .replace("{providers}", &names.join(", "))
+        .replace("{connection}", connection)
+        .replace("{driver}", driver);
 
     fs::create_dir_all(&folder).map_err(|cause| Error::io("create", &folder, &cause))?;
     // The model goes last: once it is there, the folder is a project.
     for (path, text) in [(json_file, format!("{:#}\n", model::json_schema())), (model_file, text)] {
         match create(&path, &text) {
             Ok(()) => output::line(format_args!("Created {}", path.display())),
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => output::line(format_args!("Kept {}", path.display())),
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+                output::line(format_args!("Kept {}", path.display()))
+            }
             Err(cause) => return Err(Error::io("write", &path, &cause)),
         }
     }

@@ -160,7 +160,9 @@ fn to(definition: &str) -> Value {
 fn object(keys: Keys, own: &[Entry]) -> Value {
     let entries = keys.iter().filter_map(|key| own.iter().chain(COMMON).find(|(name, ..)| name == key));
     // Draft 7 ignores whatever stands beside a `$ref`.
-    let described = |(name, definition, meaning): &Entry| ((*name).to_owned(), json!({ "description": meaning, "allOf": [to(definition)] }));
+    let described = |(name, definition, meaning): &Entry| {
+        ((*name).to_owned(), json!({ "description": meaning, "allOf": [to(definition)] }))
+    };
     json!({
         "type": ["object", "null"],
         "properties": entries.map(described).collect::<Map<_, _>>(),
@@ -187,7 +189,13 @@ fn shapes() -> Map<String, Value> {
         ("flag", either(&[json!({ "type": "boolean" }), words(&["yes", "no", "on", "off"])])),
         ("names", one_or_more(to("text"))),
         ("texts", map(to("text"))),
-        ("sql", either(&[to("text"), json!({ "type": "object", "properties": by_provider, "additionalProperties": false })])),
+        (
+            "sql",
+            either(&[
+                to("text"),
+                json!({ "type": "object", "properties": by_provider, "additionalProperties": false }),
+            ]),
+        ),
         ("type", either(&[json!({ "enum": type_names }), to("text")])),
         ("providers", one_or_more(words(&providers))),
         ("naming", words(&["as_written", "snake_case"])),

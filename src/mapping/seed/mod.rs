@@ -63,7 +63,9 @@ impl Mapper<'_> {
                     seeder.add_yaml_row(place.file, row);
                 }
             }
-            Some(Located { value: SeedSource::Csv(csv), .. }) => csv.file.into_iter().for_each(|file| seeder.add_csv_rows(file, csv)),
+            Some(Located { value: SeedSource::Csv(csv), .. }) => {
+                csv.file.into_iter().for_each(|file| seeder.add_csv_rows(file, csv))
+            }
             None => {}
         }
         if must_fill {

@@ -7,12 +7,12 @@ use crate::schema::OnChange;
 use crate::yaml::Node;
 
 pub(in crate::model) const ON_CHANGE: [(&str, OnChange); 5] = [
-            ("cascade", OnChange::Cascade),
-            ("restrict", OnChange::Restrict),
-            ("set_null", OnChange::SetNull),
-            ("set_default", OnChange::SetDefault),
-            ("no_action", OnChange::NoAction),
-        ];
+    ("cascade", OnChange::Cascade),
+    ("restrict", OnChange::Restrict),
+    ("set_null", OnChange::SetNull),
+    ("set_default", OnChange::SetDefault),
+    ("no_action", OnChange::NoAction),
+];
 
 impl<'a> Scope<'a> {
     pub fn reference(self, name: Name, node: Node<'a>) -> Option<Reference> {

@@ -56,13 +56,20 @@ impl Seeder<'_> {
             let heading = match find(field) {
                 _ if csv.ignore.iter().any(|ignored| fold(ignored) == fold(name)) => Heading::Ignored,
                 Some(position) if columns.contains(&Heading::Member(position)) => {
-                    self.fault(place, format!("two columns stand for `{}`", self.mapped.members[position].path), "keep one");
+                    self.fault(
+                        place,
+                        format!("two columns stand for `{}`", self.mapped.members[position].path),
+                        "keep one",
+                    );
                     return None;
                 }
                 Some(position) => Heading::Member(position),
                 None if name.is_empty() => Heading::Unnamed,
                 None => {
-                    let message = format!("`{}` has no property `{name}`; to skip the column, list it under `ignore` beside `csv`", self.entity.name);
+                    let message = format!(
+                        "`{}` has no property `{name}`; to skip the column, list it under `ignore` beside `csv`",
+                        self.entity.name
+                    );
                     self.mapper.faults.unknown(place, message, name, self.mapped.by_path.keys().map(String::as_str));
                     is_sound = false;
                     Heading::Ignored

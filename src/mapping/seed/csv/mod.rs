@@ -51,14 +51,18 @@ impl Seeder<'_> {
 
     /// The type that decides how a column's cells are spelled.
     fn spelled_as(&self, heading: Heading) -> Type {
-        self.property(heading).filter(|property| property.enumeration.is_none()).map_or(Type::TEXT, |property| property.ty)
+        self.property(heading)
+            .filter(|property| property.enumeration.is_none())
+            .map_or(Type::TEXT, |property| property.ty)
     }
 
     fn survey(&self, header: &Header<'_>, csv: &Csv) -> Vec<Style> {
         let types: Vec<Type> = header.columns.iter().map(|heading| self.spelled_as(*heading)).collect();
         let mut found = vec![Evidence::default(); types.len()];
         for fields in header.rows.clone().map_while(Result::ok) {
-            for ((field, ty), evidence) in fields.iter().zip(&types).zip(&mut found).filter(|((field, ty), _)| !is_plain(&field.text, **ty)) {
+            for ((field, ty), evidence) in
+                fields.iter().zip(&types).zip(&mut found).filter(|((field, ty), _)| !is_plain(&field.text, **ty))
+            {
                 match spelling::readings(field.text.trim(), *ty) {
                     [Some(_), None] => evidence[0] = true,
                     [None, Some(_)] => evidence[1] = true,
@@ -66,7 +70,8 @@ impl Seeder<'_> {
                 }
             }
         }
-        let in_numbers = [0, 1].map(|side| types.iter().zip(&found).any(|(ty, evidence)| ty.is_number() && evidence[side]));
+        let in_numbers =
+            [0, 1].map(|side| types.iter().zip(&found).any(|(ty, evidence)| ty.is_number() && evidence[side]));
         let style = |(ty, evidence): (&Type, Evidence)| Style {
             evidence: if ty.is_number() && evidence == [false; 2] { in_numbers } else { evidence },
             declared: if ty.is_number() { csv.decimal_comma } else { csv.month_first }.map(usize::from),
@@ -79,22 +84,32 @@ impl Seeder<'_> {
         let Some(first) = fields.first() else { return };
         let row = file.at(crate::yaml::Span { width: u32::MAX, ..first.span });
         let heading = |index: usize| header.columns.get(index).copied().unwrap_or(Heading::Unnamed);
-        let stray = fields.iter().enumerate().find(|(index, field)| heading(*index) == Heading::Unnamed && !field.text.is_empty());
+        let stray = fields
+            .iter()
+            .enumerate()
+            .find(|(index, field)| heading(*index) == Heading::Unnamed && !field.text.is_empty());
         if let Some((_, field)) = stray {
-            let hint = format!("name its column, or put quotes around a value that holds a `{}`", header.separator.escape_default());
+            let hint = format!(
+                "name its column, or put quotes around a value that holds a `{}`",
+                header.separator.escape_default()
+            );
             return self.fault(file.at(field.span), "this value has no column in the header".to_owned(), hint);
         }
         if (fields.len()..header.columns.len()).any(|index| heading(index) != Heading::Unnamed) {
             let message = format!("this row has {} of the header's {} fields", fields.len(), header.columns.len());
             return self.fault(row, message, "give every field, an empty one too, or remove the row");
         }
-        let named = || fields.iter().zip(&header.columns).zip(styles).filter_map(|((field, heading), style)| match heading {
-            Heading::Member(position) => Some((*position, field, self.property(*heading), *style)),
-            _ => None,
-        });
+        let named = || {
+            fields.iter().zip(&header.columns).zip(styles).filter_map(|((field, heading), style)| match heading {
+                Heading::Member(position) => Some((*position, field, self.property(*heading), *style)),
+                _ => None,
+            })
+        };
         // A whole owned value is written as JSON, which is YAML too.
         let owned = named().filter(|(_, field, property, _)| property.is_none() && !field.text.is_empty());
-        let documents: Vec<_> = owned.map(|(position, field, ..)| (position, field.span, Document::parse_within(&field.text, field.span))).collect();
+        let documents: Vec<_> = owned
+            .map(|(position, field, ..)| (position, field.span, Document::parse_within(&field.text, field.span)))
+            .collect();
         let mut cells = self.no_cells();
         for (position, span, document) in &documents {
             match document {
@@ -108,7 +123,8 @@ impl Seeder<'_> {
             self.set(position, file.at(field.span).holding(given), &mut cells);
         }
         for (position, field, property, _) in named() {
-            if property.is_some_and(|property| field.text.is_empty() && self.is_empty_text(position, property, &cells)) {
+            if property.is_some_and(|property| field.text.is_empty() && self.is_empty_text(position, property, &cells))
+            {
                 cells[position].get_or_insert(file.at(field.span).holding(Given::Value(Value::Text(String::new()))));
             }
         }
@@ -117,18 +133,31 @@ impl Seeder<'_> {
 
     /// An empty cell is an omitted value, but for text that could be nothing else than empty.
     fn is_empty_text(&self, position: usize, property: &Property, cells: &Cells<'_>) -> bool {
-        let is_text = property.ty.is_string() && property.enumeration.is_none() && property.computed.is_none() && !property.ignore;
-        let mut enclosing = std::iter::successors(self.mapped.members[position].parent, |outer| self.mapped.members[*outer].parent);
+        let is_text = property.ty.is_string()
+            && property.enumeration.is_none()
+            && property.computed.is_none()
+            && !property.ignore;
+        let mut enclosing =
+            std::iter::successors(self.mapped.members[position].parent, |outer| self.mapped.members[*outer].parent);
         let is_there = |outer: usize| {
-            cells[outer].is_some() || matches!(&self.mapped.members[outer].kind, MemberKind::Owned { owns, .. } if !owns.optional)
+            cells[outer].is_some()
+                || matches!(&self.mapped.members[outer].kind, MemberKind::Owned { owns, .. } if !owns.optional)
         };
-        is_text && !property.nullable && property.default.is_none() && enclosing.all(is_there) && !self.key_members().any(|key| key == position)
+        is_text
+            && !property.nullable
+            && property.default.is_none()
+            && enclosing.all(is_there)
+            && !self.key_members().any(|key| key == position)
     }
 
     fn cell<'n>(&self, file: FileId, field: &Field<'_>, property: &Property, ty: Type, style: Style) -> Given<'n> {
         let (place, word) = (file.at(field.span), field.text.trim());
         let is_text = property.ty.is_string() && property.enumeration.is_none();
-        if !is_text && property.ty != Type::Json && property.enumeration.is_none() && matches!(word, "NULL" | "null" | "\\N") {
+        if !is_text
+            && property.ty != Type::Json
+            && property.enumeration.is_none()
+            && matches!(word, "NULL" | "null" | "\\N")
+        {
             return Given::Null;
         }
         let text: Cow<'_, str> = match (ty, word) {
@@ -177,16 +206,24 @@ fn choose(readings: Readings, word: &str, ty: Type, style: Style) -> Result<Opti
         [true, false] => false,
         [false, true] => true,
         // No country puts the month first between dots.
-        [false, false] if !ty.is_number() && word.split_whitespace().next().is_some_and(|date| date.contains('.')) => false,
+        [false, false] if !ty.is_number() && word.split_whitespace().next().is_some_and(|date| date.contains('.')) => {
+            false
+        }
         [false, false] if ty.is_number() && has_commas && (ty.is_integer() || word.contains('.')) => false,
         [false, false] if ty.is_integer() && is_whole(&first) != is_whole(&second) => is_whole(&second),
         _ if ty.is_number() => {
             let hint = "write `decimal_mark: point` or `decimal_mark: comma` beside `csv`";
-            return Err((format!("`{word}` is ambiguous: it could be {first} or {second}, and nothing in the file settles it"), hint));
+            return Err((
+                format!("`{word}` is ambiguous: it could be {first} or {second}, and nothing in the file settles it"),
+                hint,
+            ));
         }
         _ => {
             let hint = "write dates as YYYY-MM-DD, or `date_order: dmy` or `date_order: mdy` beside `csv`";
-            return Err((format!("`{word}` is ambiguous: it could be {first} or {second}, and nothing in its column settles it"), hint));
+            return Err((
+                format!("`{word}` is ambiguous: it could be {first} or {second}, and nothing in its column settles it"),
+                hint,
+            ));
         }
     };
     Ok(Some(if take_second { second } else { first }))

@@ -15,7 +15,9 @@ pub(super) type Readings = [Option<String>; 2];
 pub(super) fn readings(text: &str, ty: Type) -> Readings {
     match ty {
         _ if ty.is_number() => [('.', ','), (',', '.')].map(|(mark, group)| number(text, mark, group)),
-        Type::Date | Type::DateTime | Type::DateTimeOffset => [true, false].map(|day_first| moment(text, day_first, ty)),
+        Type::Date | Type::DateTime | Type::DateTimeOffset => {
+            [true, false].map(|day_first| moment(text, day_first, ty))
+        }
         _ => [None, None],
     }
 }
@@ -25,7 +27,8 @@ fn is_digits(text: &str) -> bool {
 }
 
 fn number(text: &str, mark: char, group: char) -> Option<String> {
-    let (sign, magnitude) = text.strip_prefix(['-', '−']).map_or(("", text.strip_prefix('+').unwrap_or(text)), |rest| ("-", rest));
+    let (sign, magnitude) =
+        text.strip_prefix(['-', '−']).map_or(("", text.strip_prefix('+').unwrap_or(text)), |rest| ("-", rest));
     let (digits, exponent) = magnitude.split_at(magnitude.find(['e', 'E']).unwrap_or(magnitude.len()));
     let (whole, fraction) = digits.split_once(mark).map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
     let groups: Vec<&str> = whole.split([group, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
@@ -77,7 +80,8 @@ fn date(text: &str, day_first: bool) -> Option<(NaiveDate, &str)> {
         () => (third, first, second),
     };
     let month = month.parse().ok().or_else(|| Some(month.parse::<chrono::Month>().ok()?.number_from_month()))?;
-    let date = NaiveDate::from_ymd_opt(Some(year).filter(|year| year.len() == 4)?.parse().ok()?, month, day.parse().ok()?)?;
+    let date =
+        NaiveDate::from_ymd_opt(Some(year).filter(|year| year.len() == 4)?.parse().ok()?, month, day.parse().ok()?)?;
     Some((date, rest))
 }
 
