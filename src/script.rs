@@ -2,8 +2,8 @@
 
 use crate::database::history::{FORMAT, Table};
 use crate::database::script::{Block, Check, Part, Script};
-use crate::migrations::{self, Direction, Migration, MigrationId, Migrations};
-use crate::migrator::{Action, Applied, Step, plan};
+use crate::migrations::{self, Direction, Migration, MigrationId, Migrations, NO_TRANSACTION, SqlFile};
+use crate::migrator::{Action, Applied, Step, parts, plan};
 use crate::{Provider, Result, database};
 
 pub(crate) struct Request<'a> {
@@ -25,8 +25,8 @@ pub(crate) fn write(migrations: &Migrations, request: &Request<'_>) -> Result<St
         plan(migrations, &start.iter().map(|migration| migration.id.as_str()).collect::<Applied<'_>>(), target)?;
     let reverted: Vec<_> = actions.iter().filter_map(|action| action.running(Direction::Down)).collect();
 
-    let mut writer = Writer { table: backend.history(), provider: request.provider, parts: Vec::new() };
-    writer.check_rows(migrations)?;
+    let mut writer =
+        Writer { table: backend.history(), provider: request.provider, parts: Vec::new(), resumable: Vec::new() };
     for migration in all {
         writer.adopt_finished(migration)?;
     }
@@ -52,10 +52,15 @@ pub(crate) fn write(migrations: &Migrations, request: &Request<'_>) -> Result<St
         reverted.into_iter().try_for_each(|migration| writer.revert(migration))?;
     }
 
+    // These checks come first, but depend on what the rest can finish.
+    let rest = std::mem::take(&mut writer.parts);
+    writer.check_rows(migrations)?;
+    writer.parts.extend(rest);
+
     let name = |migration: Option<&Migration>| migration.map_or("0".to_owned(), |migration| migration.id.to_string());
     let kind = if request.idempotent { "An idempotent script" } else { "A script" };
     let title = format!("{kind} from {} to {}", name(start.last().copied()), name(all[..target].last()));
-    backend.script(&Script { title, transactions: request.transactions, parts: writer.parts })
+    backend.script(&Script { title, transactions: request.transactions, stuck: writer.stuck(), parts: writer.parts })
 }
 
 /// The migrations in the history of a database that is at `name`.
@@ -90,9 +95,17 @@ struct Writer {
     table: &'static Table,
     provider: Provider,
     parts: Vec<Part>,
+    /// For each block that goes on with a file in parts, the history row that it starts from.
+    resumable: Vec<String>,
 }
 
 impl Writer {
+    fn stuck(&self) -> String {
+        self.resumable
+            .iter()
+            .fold("state <> 'applied'".to_owned(), |stuck, row| format!("{stuck}\n    AND NOT ({row})"))
+    }
+
     fn rows(&self, condition: &str) -> String {
         format!("SELECT id FROM {} WHERE {condition}", self.table.name)
     }
@@ -126,7 +139,7 @@ impl Writer {
             self.rows(&format!("format > {FORMAT}")),
             "was recorded by a newer dbx; write the script with that one",
         );
-        self.check(self.rows("state <> 'applied'"), "is running, or stopped halfway and needs dbx database repair");
+        self.check(self.rows(&self.stuck()), "is running, or stopped halfway and needs dbx database repair");
         let known = self.table.among(migrations.list().iter().flat_map(ids_of_family));
         self.check(
             self.rows(&format!("NOT ({known})")),
@@ -138,7 +151,7 @@ impl Writer {
             checksums += &format!("\n    WHEN {} THEN '{checksum}'", self.table.literal(migration.id.as_str()));
         }
         if !checksums.is_empty() {
-            let edited = self.rows(&format!("checksum <> CASE id{checksums}\nEND"));
+            let edited = self.rows(&format!("state = 'applied' AND checksum <> CASE id{checksums}\nEND"));
             self.check(edited, "was edited after it was applied; restore it, or accept that with dbx database repair");
         }
         Ok(())
@@ -161,9 +174,45 @@ impl Writer {
             Action::Run(migration, Direction::Down) => format!("Revert {}", migration.id),
             Action::Adopt(squash) => format!("Record {} in place of what it replaces", squash.id),
         };
-        let Step { file, mark, record, .. } = Step::new(action, self.provider, self.table)?;
-        self.parts.push(Part::Block(Block { title, condition, file, mark, record }));
+        let step = Step::new(action, self.provider, self.table)?;
+        let items = database::backend(self.provider)?.split(&step.file)?;
+        let parts = parts::parts(&step, &items, self.provider)?;
+        let (Action::Run(migration, _), false) = (action, parts.is_empty()) else {
+            let Step { file, mark, record, .. } = step;
+            self.parts.push(Part::Block(Block { title, condition, file, mark, record, is_part: false }));
+            return Ok(());
+        };
+        self.blocks_of_parts(&title, &migration.id, condition.as_deref(), &parts);
         Ok(())
+    }
+
+    /// Each part after the first runs when the history row shows that the one before it is done.
+    fn blocks_of_parts(&mut self, title: &str, id: &MigrationId, condition: Option<&str>, parts: &[parts::Part<'_>]) {
+        let own = self.table.among([id]);
+        for (index, part) in parts.iter().enumerate() {
+            let due = part
+                .due_at
+                .as_ref()
+                .map(|checksum| format!("{own} AND state <> 'applied' AND checksum = '{checksum}'"));
+            let condition = match &due {
+                Some(row) => format!("EXISTS ({})", self.rows(row)),
+                None => {
+                    let not_begun = format!("NOT EXISTS ({})", self.rows(&format!("{own} AND state <> 'applied'")));
+                    condition.map_or(not_begun.clone(), |condition| format!("{condition} AND {not_begun}"))
+                }
+            };
+            self.resumable.extend(due);
+            let text = part.text.trim_start_matches(NO_TRANSACTION).trim_start();
+            let header = if part.items[0].part() == Some(true) { String::new() } else { format!("{NO_TRANSACTION}\n") };
+            self.parts.push(Part::Block(Block {
+                title: format!("{title}, part {} of {}", index + 1, parts.len()),
+                condition: Some(condition),
+                file: SqlFile::new(id.as_str(), format!("{header}{text};")),
+                mark: String::new(),
+                record: part.record.clone(),
+                is_part: true,
+            }));
+        }
     }
 
     fn adopt(&mut self, squash: &Migration) -> Result<()> {

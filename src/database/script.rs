@@ -7,6 +7,8 @@ pub(crate) struct Script {
     pub title: String,
     /// `false` under `--no-transactions`.
     pub transactions: bool,
+    /// Holds for the history rows that are unfinished, and that this script cannot finish.
+    pub stuck: String,
     /// They run once the history table exists. The first failure stops the script.
     pub parts: Vec<Part>,
 }
@@ -33,6 +35,8 @@ pub(crate) struct Block {
     /// As in [`super::Job`].
     pub mark: String,
     pub record: String,
+    /// Whether `file` is one `-- dbx:part` of a migration's file.
+    pub is_part: bool,
 }
 
 impl Script {

@@ -13,7 +13,7 @@ use crate::migrations::SqlFile;
 use crate::{Error, ErrorKind, Provider, Result, dialect};
 pub(crate) use finding::{Code, Finding, Hazard};
 use intent::Intent;
-pub(crate) use operation::{Action, Constraint, ConstraintKind, Filling, Name, Operation};
+pub(crate) use operation::{Action, Constraint, ConstraintKind, Filling, Hold, Name, Operation};
 use read::{Contents, Reader};
 use review::{Review, State};
 pub(crate) use rules::{Reading, Rules, Situation, sized};

@@ -83,6 +83,29 @@ pub(crate) enum Action {
     },
 }
 
+/// Whom a transaction keeps from a table until it ends.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Hold {
+    #[default]
+    Nothing,
+    Writers,
+    Everyone,
+}
+
+impl Action {
+    pub fn hold(&self) -> Hold {
+        match self {
+            // An explicit lock is a finding by itself, where it blocks anyone.
+            Self::Validate(_) | Self::Update { .. } | Self::Delete | Self::CopyFrom { .. } | Self::Lock { .. } => {
+                Hold::Nothing
+            }
+            Self::CreateIndex { .. } | Self::Reindex { .. } => Hold::Writers,
+            Self::AddConstraint(constraint) if constraint.kind == ConstraintKind::ForeignKey => Hold::Writers,
+            _ => Hold::Everyone,
+        }
+    }
+}
+
 /// What existing rows get in a new column.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Filling {

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use super::intent::Intent;
 use super::read::Reader;
 use super::tables::{ColumnState, TableState};
-use super::{Action, Code, Constraint, ConstraintKind, Filling, Finding, Hazard, Name, Operation, Rules, Situation};
+use super::{
+    Action, Code, Constraint, ConstraintKind, Filling, Finding, Hazard, Hold, Name, Operation, Rules, Situation,
+};
 use crate::dialect::Dialect;
 
 const KEEP_A_COPY: &str =
@@ -41,8 +43,8 @@ pub(super) struct State {
 impl Review<'_> {
     pub fn end_transaction(&mut self, table: Option<&Name>) {
         match table {
-            Some(name) => self.state.tables.get_mut(&name.key).into_iter().for_each(|table| table.is_locked = false),
-            None => self.state.tables.values_mut().for_each(|table| table.is_locked = false),
+            Some(name) => self.state.tables.get_mut(&name.key).into_iter().for_each(|table| table.hold = Hold::Nothing),
+            None => self.state.tables.values_mut().for_each(|table| table.hold = Hold::Nothing),
         }
     }
 
@@ -126,7 +128,7 @@ impl Review<'_> {
     /// An operation on a table that has rows.
     fn change(&mut self, operation: &Operation, table: &mut TableState) {
         let Operation { line, table: name, action } = operation;
-        let mut situation = Situation { is_locked: table.is_locked, ..Situation::default() };
+        let mut situation = Situation { hold: table.hold, ..Situation::default() };
         let may_fail = |reason: String| Some(Hazard::new(Code::MayFail, format!("fails if {reason}"), CLEAN_UP_FIRST));
         let hazard = match action {
             Action::AddColumn { column, required, filling } => {
@@ -192,14 +194,7 @@ impl Review<'_> {
         for hazard in hazard.into_iter().chain(self.rules.cost(operation, &situation)) {
             self.report(*line, hazard);
         }
-        table.is_locked |= !matches!(
-            action,
-            Action::Validate(_)
-                | Action::Update { .. }
-                | Action::Delete
-                | Action::CopyFrom { .. }
-                | Action::Lock { .. }
-        );
+        table.hold = table.hold.max(action.hold());
     }
 
     /// Whether the model had a unique index on these very columns, which the rows therefore satisfy.
@@ -301,7 +296,7 @@ impl Review<'_> {
 }
 
 pub(super) fn guard(problem: &str) -> Hazard {
-    Hazard::new(Code::MayFail, format!("fails if {problem}"), CLEAN_UP_FIRST)
+    Hazard::new(Code::MayFail, format!("can stop with the error: {problem}"), CLEAN_UP_FIRST)
 }
 
 fn renaming(what: &str, to: &Name) -> Hazard {

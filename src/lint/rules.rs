@@ -1,6 +1,6 @@
 //! What the lint has to know of an engine.
 
-use super::{Hazard, Name, Operation};
+use super::{Hazard, Hold, Name, Operation};
 
 pub(crate) trait Rules: Sync {
     fn reading(&self) -> Reading;
@@ -30,8 +30,8 @@ pub(crate) struct Reading {
 /// What is known as an operation runs.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Situation {
-    /// The transaction has altered the table, and so holds its lock.
-    pub is_locked: bool,
+    /// What earlier statements of the transaction block on the table.
+    pub hold: Hold,
     /// The engine need not look at the rows: the type is widened, or a check has shown that no value is NULL.
     pub is_settled: bool,
     /// An UPDATE picks its rows by key.

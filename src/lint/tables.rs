@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Name;
 use super::read::Reader;
+use super::{Hold, Name};
 use crate::dialect::Dialect;
 use crate::schema::Table;
 
@@ -20,8 +20,8 @@ pub(super) struct TableState {
     /// For a new table, the one whose rows it was filled with.
     pub copy_of: Option<String>,
     pub first_line: usize,
-    /// Whether the running transaction has altered it.
-    pub is_locked: bool,
+    /// What the running transaction blocks.
+    pub hold: Hold,
 }
 
 #[derive(Debug, Default)]

@@ -3,6 +3,7 @@
 pub(super) mod add;
 mod bundle;
 mod has_pending_model_changes;
+mod lint;
 pub(super) mod list;
 mod rebase;
 mod remove;
@@ -21,6 +22,7 @@ pub(super) enum Command {
     Script(script::Args),
     Bundle(bundle::Args),
     HasPendingModelChanges(has_pending_model_changes::Args),
+    Lint(lint::Args),
     Verify(verify::Args),
     Rebase(rebase::Args),
     Squash(squash::Args),
@@ -34,6 +36,7 @@ pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
         Command::Script(args) => script::run(context, args),
         Command::Bundle(args) => bundle::run(context, args),
         Command::HasPendingModelChanges(args) => has_pending_model_changes::run(context, args),
+        Command::Lint(args) => lint::run(context, args),
         Command::Verify(args) => verify::run(context, args),
         Command::Rebase(args) => rebase::run(context, args),
         Command::Squash(args) => squash::run(context, args),

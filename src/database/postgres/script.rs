@@ -3,7 +3,7 @@
 //! psql carries on after an error unless it is told not to. So each step checks that the one before it has counted
 //! itself in the setting `dbx.step`, which a rollback takes back.
 
-use super::{HAS_HISTORY, HISTORY, LOCK_KEY, Postgres, SYNTAX, changes_settings};
+use super::{HAS_HISTORY, HISTORY, LOCK_KEY, Postgres, RETRY_PAUSE, SYNTAX, changes_settings, cleanup};
 use crate::Result;
 use crate::database::script::{Block, Check, Part, Script, terminated};
 use crate::database::tokens::Kind;
@@ -11,6 +11,9 @@ use crate::database::{Backend, Item};
 
 const RESTORE_SEARCH_PATH: &str =
     "PERFORM pg_catalog.set_config('search_path', current_setting('dbx.search_path'), false);\n";
+
+/// How often a part tries for its locks.
+const ATTEMPTS: u32 = 2400;
 
 /// SQL that succeeds or fails as one.
 struct Step {
@@ -25,7 +28,7 @@ pub(super) fn write(script: &Script) -> Result<String> {
     let both_checks = |a: &Part, b: &Part| matches!((a, b), (Part::Check(_), Part::Check(_)));
     for (number, parts) in script.parts.chunk_by(both_checks).enumerate() {
         steps.push(match parts {
-            [Part::Block(block)] => block_step(block, number, script.transactions)?,
+            [Part::Block(block)] => block_step(block, number, script)?,
             checks => check_step(checks, number),
         });
     }
@@ -89,19 +92,24 @@ fn count_step(number: usize) -> String {
 }
 
 /// A waiting statement holds a snapshot, which another runner's concurrent index build would wait for in turn.
-fn take_lock() -> String {
+fn take_lock(stuck: &str) -> String {
+    let (history, stop) = (HISTORY.name, "THEN RAISE 'dbx: another runner is at work'; END IF;");
     format!(
-        "LOOP\n    IF EXISTS (SELECT FROM {} WHERE state <> 'applied') THEN RAISE 'dbx: another runner is at work'; END IF;\n    \
-         EXIT WHEN pg_try_advisory_xact_lock({LOCK_KEY});\n    PERFORM pg_sleep(0.1);\nEND LOOP;\n",
-        HISTORY.name
+        "WHILE NOT pg_try_advisory_xact_lock({LOCK_KEY}) LOOP\n    \
+         IF EXISTS (SELECT FROM {history} WHERE state <> 'applied') OR EXISTS (SELECT FROM pg_index WHERE NOT indisvalid)\n    \
+         {stop}\n    PERFORM pg_sleep(0.1);\nEND LOOP;\n\
+         IF EXISTS (SELECT FROM {history} WHERE {stuck}) {stop}\n"
     )
 }
 
-fn block_step(block: &Block, number: usize, transactions: bool) -> Result<Step> {
+fn block_step(block: &Block, number: usize, script: &Script) -> Result<Step> {
     let items = Postgres.split(&block.file)?;
-    let opening = after_step(number) + &take_lock();
+    let opening = after_step(number) + &take_lock(&script.stuck);
     let closing = format!("{}{}", if changes_settings(&items) { RESTORE_SEARCH_PATH } else { "" }, block.record);
-    let plain = terminated(&block.file, &items, SYNTAX);
+    let plain = match cleanup(&items).filter(|_| block.is_part) {
+        Some(cleanup) => cleaning_up(&items, cleanup),
+        None => terminated(&block.file, &items, SYNTAX),
+    };
     let run = |body: &str| anonymous("", &indent(body));
     let sql = match &block.condition {
         condition if !block.file.in_transaction() => format!(
@@ -112,7 +120,7 @@ fn block_step(block: &Block, number: usize, transactions: bool) -> Result<Step> 
             run(&closing),
             run(&format!("PERFORM pg_advisory_unlock_shared({LOCK_KEY});\n{}", count_step(number))),
         ),
-        None if transactions => format!("{}{plain}{}", run(&opening), run(&(closing + &count_step(number)))),
+        None if script.transactions => format!("{}{plain}{}", run(&opening), run(&(closing + &count_step(number)))),
         // Without BEGIN and COMMIT, only a block keeps the statements after a failed one from running.
         condition => {
             let (open, close) = match condition {
@@ -121,10 +129,30 @@ fn block_step(block: &Block, number: usize, transactions: bool) -> Result<Step> 
             };
             let closing = if condition.is_some() { indent(&closing) } else { closing };
             let (before, after) = (indent(&(opening + &open)), indent(&(closing + close + &count_step(number))));
-            anonymous("", &format!("{before}{}{after}", executed(block, &items)))
+            let statements = if block.is_part { retried(&executed(block, &items)) } else { executed(block, &items) };
+            anonymous("", &format!("{before}{statements}{after}"))
         }
     };
     Ok(Step { title: block.title.clone(), sql, in_transaction: block.file.in_transaction() })
+}
+
+/// The statements of a part outside a transaction. The first is `cleanup`, which runs again if another fails.
+fn cleaning_up(items: &[Item<'_>], cleanup: &str) -> String {
+    let stop = "DO $dbx$ BEGIN RAISE 'dbx: stopped by the error above'; END $dbx$;";
+    items.iter().filter_map(Item::statement).skip(1).fold(format!("{cleanup};\n"), |sql, statement| {
+        let attempt = format!("\\set ON_ERROR_STOP off\n{};\n\\set ON_ERROR_STOP on\n", statement.text);
+        format!("{sql}{attempt}\\if :ERROR\n{cleanup};\n{stop}\n\\endif\n")
+    })
+}
+
+/// Leaving a block by an exception gives up the locks that it has taken.
+fn retried(statements: &str) -> String {
+    let pause = RETRY_PAUSE.as_secs_f64();
+    let again = format!(
+        "EXIT;\nEXCEPTION WHEN lock_not_available THEN\n    IF attempt = {ATTEMPTS} THEN RAISE; END IF;\n    \
+         PERFORM pg_sleep({pause});\nEND; END LOOP;"
+    );
+    format!("        FOR attempt IN 1..{ATTEMPTS} LOOP BEGIN\n{statements}{}", indent(&indent(&again)))
 }
 
 /// Each statement as text for EXECUTE, so that one that is skipped is never compiled and a SELECT needs no target.

@@ -69,8 +69,14 @@ impl<C: Borrow<Connection>> Driver<C> {
             match item {
                 Item::Statement(statement) => {
                     self.options.report(Event::Statement(statement));
-                    self.patiently(|connection| run_to_the_end(connection, statement.text))?
-                        .map_err(|cause| job.failure(statement, offset(&cause), explain(cause)))?;
+                    self.patiently(|connection| run_to_the_end(connection, statement.text))?.map_err(|cause| {
+                        match guard_message(&cause.to_string()) {
+                            Some(why) => {
+                                Error::new(ErrorKind::Sql, format!("{}:{}: {why}", job.file.path, statement.line))
+                            }
+                            None => job.failure(statement, offset(&cause), explain(cause)),
+                        }
+                    })?;
                 }
                 Item::Directive { directive, line } => keeper
                     .follow(directive)
@@ -183,7 +189,7 @@ pub(super) fn explain(cause: rusqlite::Error) -> Error {
         rusqlite::Error::SqlInputError { msg, .. } => msg,
         other => other.to_string(),
     };
-    Error::new(ErrorKind::Sql, guard_message(&message).unwrap_or(message))
+    Error::new(ErrorKind::Sql, message)
 }
 
 /// A guard in generated SQL hands its message to `json_extract` as a path. The complaint changed with 3.45.

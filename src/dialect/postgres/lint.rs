@@ -1,7 +1,9 @@
 //! What statements cost on PostgreSQL: the locks that they hold, and for how long.
 
 use super::Postgres;
-use crate::lint::{Action, Code, ConstraintKind, Filling, Hazard, Name, Operation, Reading, Rules, Situation, sized};
+use crate::lint::{
+    Action, Code, ConstraintKind, Filling, Hazard, Hold, Name, Operation, Reading, Rules, Situation, sized,
+};
 
 const ONLINE: &str = "write the migration with `dbx migrations add --online`";
 const NEW_COLUMN: &str = "add a new column, fill it in batches, and switch to it in a later migration";
@@ -50,6 +52,9 @@ impl Rules for Postgres {
                 safe_way,
             )
         };
+        let at_least = |lock, hazard: Hazard| {
+            if situation.hold == Hold::Everyone { exclusive(hazard) } else { hazard.holding(lock, "writes") }
+        };
         Some(match &operation.action {
             Action::AddColumn { column, filling: Filling::PerRow, .. } => {
                 rewrite(format!("a value of {column} for each row"), "add it without a value, and fill it in batches")
@@ -63,16 +68,16 @@ impl Rules for Postgres {
                 ConstraintKind::Key => {
                     exclusive(build("build its index CONCURRENTLY, as `dbx migrations add --online` does"))
                 }
-                ConstraintKind::ForeignKey => scan("the foreign key").holding("SHARE ROW EXCLUSIVE", "writes"),
+                ConstraintKind::ForeignKey => at_least("SHARE ROW EXCLUSIVE", scan("the foreign key")),
                 ConstraintKind::Check => exclusive(scan("the constraint")),
             },
-            Action::Validate(_) if situation.is_locked => {
+            Action::Validate(_) if situation.hold > Hold::Nothing => {
                 under_lock("reads", "validate it in a later migration, or use `--online`")
             }
-            Action::CreateIndex { online: false, .. } => build(ONLINE).holding("SHARE", "writes"),
-            Action::Reindex { online: false } => build("use REINDEX CONCURRENTLY").holding("SHARE", "writes"),
+            Action::CreateIndex { online: false, .. } => at_least("SHARE", build(ONLINE)),
+            Action::Reindex { online: false } => at_least("SHARE", build("use REINDEX CONCURRENTLY")),
             Action::Update { .. } if situation.is_by_key => return None,
-            Action::Update { .. } if situation.is_locked => under_lock("goes through", IN_BATCHES),
+            Action::Update { .. } if situation.hold > Hold::Nothing => under_lock("goes through", IN_BATCHES),
             Action::Update { .. } => Hazard::new(
                 Code::LongLock,
                 format!("may update any number of rows of {table}, each locked until the commit"),

@@ -77,7 +77,10 @@ impl<'a> Writer<'a> {
             Step::SetIdentity { table, column, identity: true } => self.all(identity::add(&table.name, column)),
             Step::SetIdentity { table, column, identity: false } => self.all(identity::remove(&table.name, column)),
             Step::RenameIdentity { table, column } => self.script.statement(identity::rename(table, column)),
-            Step::AdvanceIdentity { table, column } => self.script.statement(identity::advance(table, column)),
+            Step::AdvanceIdentity { table, column } => {
+                self.script.note(&format!("The next id of {table} must lie above those just written."));
+                self.script.statement(identity::advance(table, column));
+            }
             Step::AddPrimaryKey { table, key } => {
                 self.alter(table, &format!("ADD {}", tables::primary_key(&Postgres, key)))
             }

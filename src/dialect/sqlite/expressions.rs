@@ -84,12 +84,13 @@ fn arithmetic(printer: &Printer<'_>, op: BinaryOp, left: &Expr, right: &Expr) ->
 
 /// Rounds half away from zero. A float holds 1.005 as a little less, so a decimal is first made a whole number.
 fn rounded(value: &Sql, from: Option<Type>, places: u16) -> Sql {
-    Sql::atom(match from {
+    match from {
         Some(Type::Decimal { scale, .. }) if places < scale && scale <= REAL_DIGITS => {
-            format!("(round(round({} * 1e{scale}) / 1e{}) / 1e{places})", value.at(Level::Product), scale - places)
+            let whole = format!("round({} * 1e{scale})", value.at(Level::Product));
+            Sql::new(Level::Product, format!("round({whole} / 1e{}) / 1e{places}", scale - places))
         }
-        _ => format!("round({value}, {places})"),
-    })
+        _ => Sql::atom(format!("round({value}, {places})")),
+    }
 }
 
 /// A cast may stand in a computed column or a default, so unlike a conversion it has no subquery.

@@ -41,6 +41,17 @@ pub(super) fn unknown_columns(table: &TableName, known: &[String]) -> String {
     )
 }
 
+/// SQLite reads a quoted name that it cannot find as a string, so the copy would hold that.
+pub(super) fn missing_columns(table: &TableName, known: &[String]) -> String {
+    let message = opening(&format!("{} lacks a column that the model has", table.name));
+    format!(
+        "{}\nWHERE (SELECT count(*) FROM pragma_table_xinfo({})) < {}",
+        stop(&message),
+        types::text(&table.name),
+        known.len()
+    )
+}
+
 pub(super) fn hand_made_objects(table: &TableName) -> String {
     let start = opening(&format!("rebuilding {} would lose the hand-made ", table.name));
     let message =

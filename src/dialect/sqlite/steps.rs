@@ -139,6 +139,7 @@ impl Writer {
         const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b' ');
         let table = &new.name;
         self.guard(guards::unknown_columns(table, known_columns));
+        self.guard(guards::missing_columns(table, known_columns));
         self.script.directive(&format!("set-aside {}", utf8_percent_encode(&table.name, ESCAPED)));
         self.guard(guards::hand_made_objects(table));
         if new.identity().is_some() {
@@ -153,8 +154,9 @@ impl Writer {
         // The usual rename would refuse views and triggers that name the table, which is missing just now.
         self.script.statement("PRAGMA legacy_alter_table = ON");
         self.rename_table(&copy.name, &table.name);
-        self.script.directive("put-back");
         self.script.statement("PRAGMA legacy_alter_table = OFF");
+        self.script.directive("put-back");
+        self.script.gap();
     }
 
     fn check_dependents(&mut self) {

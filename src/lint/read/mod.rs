@@ -92,7 +92,7 @@ impl<'a> Reader<'a> {
         }
         let is_known = starts_statement(cursor) || cursor.sees("SELECT");
         let ends = |(previous, place): (&Token, Cursor<'_>)| {
-            let continues = previous.is_any(&["ON", "FOR", "DO", "KEY"]);
+            let continues = previous.is_any(&["ON", "FOR", "DO", "KEY", "SHARE"]);
             place.sees(";") || place.sees(")") || place.sees("GO") || (!continues && starts_statement(place))
         };
         let pair = |place: Cursor<'_>| tokens.len().checked_sub(place.0.len() + 1).and_then(|index| tokens.get(index));
