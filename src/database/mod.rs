@@ -9,6 +9,7 @@ pub(crate) mod postgres;
 pub(crate) mod script;
 mod settings;
 pub(crate) mod sqlite;
+pub(crate) mod sqlserver;
 mod statements;
 pub(crate) mod tokens;
 

@@ -4,11 +4,12 @@ mod postgres;
 mod rules;
 pub(crate) mod sql;
 mod sqlite;
+mod sqlserver;
 
 use crate::diff::Plan;
 use crate::schema::{Column, Schema, Table};
 use crate::steps::{Step, schedule};
-use crate::{Error, ErrorKind, Provider, Result};
+use crate::{Provider, Result};
 pub(crate) use rules::{ModelRules, model_rules};
 pub(crate) use sql::{Printer, Syntax, comment};
 
@@ -83,14 +84,15 @@ pub(crate) fn of(provider: Provider) -> Result<&'static dyn Dialect> {
     match provider {
         Provider::Sqlite => Ok(&sqlite::Sqlite),
         Provider::Postgres => Ok(&postgres::Postgres),
-        Provider::SqlServer => Err(Error::new(ErrorKind::Usage, format!("no dialect for {provider}"))),
+        Provider::SqlServer => Ok(&sqlserver::SqlServer),
     }
 }
 
 pub(crate) fn lint_rules(provider: Provider) -> &'static dyn crate::lint::Rules {
     match provider {
         Provider::Sqlite => &sqlite::Sqlite,
-        Provider::Postgres | Provider::SqlServer => &postgres::Postgres,
+        Provider::Postgres => &postgres::Postgres,
+        Provider::SqlServer => &sqlserver::SqlServer,
     }
 }
 

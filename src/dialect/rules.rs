@@ -1,6 +1,6 @@
 //! What each engine demands of a model, so that a model is refused before a migration fails.
 
-use super::{Limits, NameLimit, Syntax, postgres::Postgres, sqlite::Sqlite};
+use super::{Limits, Syntax, postgres::Postgres, sqlite::Sqlite, sqlserver::SqlServer};
 use crate::Provider;
 
 #[derive(Debug, Clone, Copy)]
@@ -51,12 +51,7 @@ pub(crate) fn model_rules(provider: Provider) -> ModelRules {
             nullable_alternate_keys: true,
         },
         Provider::SqlServer => ModelRules {
-            limits: Limits {
-                name: NameLimit::Utf16Units(128),
-                single_cascade_path: true,
-                decimal_precision: 38,
-                columns: 1024,
-            },
+            limits: SqlServer.limits(),
             case_sensitive: false,
             default_schema: Some("dbo"),
             reserved_prefix: None,

@@ -320,6 +320,14 @@ impl Expr {
         test(self) || self.operands().into_iter().any(|(_, operand)| operand.any(test))
     }
 
+    /// The other tables that the expression reads, some of them more than once.
+    pub fn linked_tables(&self) -> Vec<&TableName> {
+        self.operands()
+            .into_iter()
+            .flat_map(|(table, operand)| table.into_iter().chain(operand.linked_tables()))
+            .collect()
+    }
+
     /// Whether the expression may read this column of the current row.
     pub fn reads(&self, column: &str) -> bool {
         match self {

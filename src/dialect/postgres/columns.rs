@@ -2,7 +2,7 @@
 
 use super::{Postgres, convert, types};
 use crate::Result;
-use crate::dialect::sql::{Printer, Sql, Syntax, applies, stored_as, tables};
+use crate::dialect::sql::{Printer, Sql, Syntax, applies, inline_computed, stored_as, tables};
 use crate::schema::{Column, Expr, ForeignKey, Table, TableName, Type};
 use crate::steps::{ColumnChange, Engine};
 
@@ -46,26 +46,6 @@ pub(super) fn computed(table: Option<&Table>, column: &Column) -> Result<Option<
     let Some(expr) = column.computed() else { return Ok(None) };
     let Some(table) = table else { return Ok(Some(assigned(&Printer::new(&Postgres), expr, column)?.text)) };
     Ok(Some(assigned(&Printer::defining(&Postgres, table), &inline_computed(table, expr), column)?.text))
-}
-
-/// Neither a generated column nor a BEFORE trigger may read a generated column, so each gives way to its expression.
-pub(super) fn inline_computed(table: &Table, expr: &Expr) -> Expr {
-    fn inline(table: &Table, expr: &mut Expr, depth: usize) {
-        if let Expr::Column { name, ty } = expr
-            && let Some(computed) = table.column(name).and_then(Column::computed)
-            && depth < table.columns.len()
-        {
-            let mut value = stored_as(computed.clone(), *ty);
-            inline(table, &mut value, depth + 1);
-            let is_typed = value.ty() == Some(*ty) || ty.is_string();
-            *expr = if is_typed { value } else { Expr::Cast { value: Box::new(value), to: *ty } };
-        } else {
-            expr.operands_mut().into_iter().for_each(|(_, operand)| inline(table, operand, depth));
-        }
-    }
-    let mut expr = expr.clone();
-    inline(table, &mut expr, 0);
-    expr
 }
 
 /// `expr` as `column` holds it.

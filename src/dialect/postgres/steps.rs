@@ -157,14 +157,8 @@ impl<'a> Writer<'a> {
 
     /// A value written between its move and the drop of its old column would be lost.
     fn hold_sources(&mut self, table: Option<&TableName>, values: &[(String, Expr)]) {
-        fn linked<'e>(expr: &'e Expr, found: &mut BTreeSet<&'e TableName>) {
-            for (table, operand) in expr.operands() {
-                found.extend(table);
-                linked(operand, found);
-            }
-        }
         let mut sources: BTreeSet<&TableName> = table.into_iter().collect();
-        values.iter().for_each(|(_, value)| linked(value, &mut sources));
+        sources.extend(values.iter().flat_map(|(_, value)| value.linked_tables()));
         if let Some(lock) = self.lock(sources) {
             self.script.note("No write may come between the copy and the drop of its source.");
             // Outside a block, LOCK would fail in a script without transactions.

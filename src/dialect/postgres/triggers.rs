@@ -2,7 +2,7 @@
 
 use super::{Postgres, blocks, columns};
 use crate::Result;
-use crate::dialect::sql::{Printer, Syntax, applies, tables};
+use crate::dialect::sql::{Printer, Syntax, applies, inline_computed, tables};
 use crate::schema::{Column, Expr, Table, TableName};
 
 pub(super) fn create(table: &Table) -> Result<Vec<String>> {
@@ -17,7 +17,7 @@ pub(super) fn create(table: &Table) -> Result<Vec<String>> {
         let name = Postgres.quote(&column.name);
         values.push(match column.on_update.as_ref().filter(|_| !column.is_row_version()) {
             Some(expr) => {
-                let expr = columns::inline_computed(table, expr);
+                let expr = inline_computed(table, expr);
                 // Raw SQL names columns without NEW, and every expression reads the row as the UPDATE left it.
                 needs_query |= matches!(expr, Expr::Raw(_))
                     || assigned.iter().any(|other| other.name != column.name && expr.reads(&other.name));

@@ -8,7 +8,7 @@ pub(crate) mod tables;
 
 use super::Limits;
 pub(crate) use crate::expression::coerce::{self, stored_as};
-use crate::schema::{Expr, TableName, Type, Value};
+use crate::schema::{Column, Expr, Table, TableName, Type, Value};
 use crate::steps::{Engine, Step};
 use crate::{Error, ErrorKind, Result};
 pub(crate) use fragment::{Level, Sql};
@@ -79,6 +79,26 @@ pub(crate) struct Elements {
 /// Whether the engine gets this default, check or `on_update`: a map by provider may leave it out.
 pub(crate) fn applies(syntax: &dyn Syntax, expr: &Expr) -> bool {
     !matches!(expr, Expr::Raw(texts) if !texts.contains_key(&syntax.provider()))
+}
+
+/// Puts each computed column's expression in its place, for where an engine lets nothing read such a column.
+pub(crate) fn inline_computed(table: &Table, expr: &Expr) -> Expr {
+    fn inline(table: &Table, expr: &mut Expr, depth: usize) {
+        if let Expr::Column { name, ty } = expr
+            && let Some(computed) = table.column(name).and_then(Column::computed)
+            && depth < table.columns.len()
+        {
+            let mut value = stored_as(computed.clone(), *ty);
+            inline(table, &mut value, depth + 1);
+            let is_typed = value.ty() == Some(*ty) || ty.is_string();
+            *expr = if is_typed { value } else { Expr::Cast { value: Box::new(value), to: *ty } };
+        } else {
+            expr.operands_mut().into_iter().for_each(|(_, operand)| inline(table, operand, depth));
+        }
+    }
+    let mut expr = expr.clone();
+    inline(table, &mut expr, 0);
+    expr
 }
 
 pub(crate) fn quote_all<S: AsRef<str>>(syntax: &dyn Syntax, names: &[S]) -> String {

@@ -254,7 +254,8 @@ fn treat(plan: &Plan<'_>, table: usize, old_table: &Table, column: usize, engine
     }
     let plain = is_plain(&value, old);
     let stuck_identity = old.is_identity() && !(new.is_identity() && plain);
-    if implicit && (stuck_identity || (retyped && !(plain && engine.alters_type(old, new)))) {
+    let stuck_version = (old.is_row_version() || new.is_row_version()) && (retyped || old.nullable != new.nullable);
+    if implicit && (stuck_identity || stuck_version || (retyped && !(plain && engine.alters_type(old, new)))) {
         return added();
     }
     Treatment::Stay { old: index, retyped, rewrite: Some(value).filter(|value| *value != old.read()) }

@@ -2,7 +2,7 @@
 
 use super::Phases;
 use crate::diff::{has_key, owner_key, seed_value};
-use crate::schema::{BinaryOp, Column, Expr, ForeignKey, Link, OnChange, Role, Table, Value};
+use crate::schema::{BinaryOp, Column, Expr, ForeignKey, Link, OnChange, Role, Table, Type, Value};
 use crate::steps::decide::updates_touching;
 use crate::steps::{Guard, GuardKind, Rows, Step};
 
@@ -72,8 +72,11 @@ impl<'a> Phases<'a, '_> {
         };
         for chunk in deletes.chunks(KEYS_PER_GUARD) {
             let refers = match &link.on[..] {
-                // Spelled over the child's own column, the test can use its index.
-                [(_, own)] if key.principal_columns == theirs.key_columns() => {
+                // Spelled over the child's own column, the test can use its index. Text may refer to a key that is
+                // spelled otherwise, so it is matched as the foreign key matches it.
+                [(_, own)]
+                    if key.principal_columns == theirs.key_columns() && !own.ty().is_some_and(Type::is_string) =>
+                {
                     let list = chunk.iter().map(|&row| Expr::Literal(theirs.seed.rows[row][0].clone())).collect();
                     Expr::In { value: Box::new(own.clone()), list, negated: false }
                 }

@@ -1,0 +1,4 @@
+//! SQL Server.
+
+#[cfg(feature = "cli")]
+pub(crate) mod sqlcmd;
