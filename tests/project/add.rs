@@ -80,7 +80,8 @@ fn a_change_without_sql_still_gets_a_migration() {
 #[test]
 fn the_record_holds_only_what_was_touched() {
     let seeded = |changed: &str| {
-        let rows: String = (1..=500).map(|id| format!("{id},{}\n", if id == 250 { changed } else { "same," })).collect();
+        let rows: String =
+            (1..=500).map(|id| format!("{id},{}\n", if id == 250 { changed } else { "same," })).collect();
         format!("Id,Name,Note\n{rows}")
     };
     let project = Project::new();
@@ -159,7 +160,8 @@ fn a_provider_that_joins_later_gets_the_earlier_migrations() {
     late.run("add Unused").succeeds().says("Rename holds hand-written SQL").never_says("Initial holds");
     late.run("verify").succeeds();
     assert_eq!(late.migrations().len(), 2);
-    for (name, file) in [("Initial", "postgres.up.sql"), ("Rename", "postgres.up.sql"), ("Rename", "postgres.down.sql")] {
+    for (name, file) in [("Initial", "postgres.up.sql"), ("Rename", "postgres.up.sql"), ("Rename", "postgres.down.sql")]
+    {
         assert_eq!(late.text_of(name, file), early.text_of(name, file));
     }
 }
@@ -183,7 +185,8 @@ fn the_project_is_found_upwards_or_by_flag() {
     project.run("add Initial").exits(1).says("dbx init");
     project.write("my café/schema.yaml", users("A: int"));
     project.write("my café/src/deep/file", "");
-    crate::support::run(project.command(&["migrations", "add", "A"]).current_dir(project.path("my café/src/deep"))).succeeds();
+    crate::support::run(project.command(&["migrations", "add", "A"]).current_dir(project.path("my café/src/deep")))
+        .succeeds();
     project.dbx(&["migrations", "verify", "--project", "my café"]).succeeds().says("1 migration");
 }
 

@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::support::{Database, Engine, Project, catalog_difference};
 use crate::Commands;
+use crate::support::{Database, Engine, Project, catalog_difference};
 
 const BASE: &str = "providers: [sqlite, postgres]
 naming: snake_case

@@ -71,7 +71,10 @@ fn hand_edited_sql_is_never_overwritten() {
 #[test]
 fn migrations_on_different_objects_stay_and_apply_in_either_order() {
     let tables = |book: &str, user: &str| {
-        model(&[&format!("Book: {{ properties: {{ Id: int{book} }} }}"), &format!("User: {{ properties: {{ Id: int{user} }} }}")])
+        model(&[
+            &format!("Book: {{ properties: {{ Id: int{book} }} }}"),
+            &format!("User: {{ properties: {{ Id: int{user} }} }}"),
+        ])
     };
     let Some(repository) = Repository::new(&tables("", "")) else { return };
     let project = &repository.0;

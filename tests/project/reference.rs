@@ -88,7 +88,11 @@ fn the_reference_is_current() {
 #[test]
 fn completions_name_the_commands() {
     for shell in ["bash", "zsh", "fish", "powershell", "elvish"] {
-        Project::new().dbx(&["completions", shell]).succeeds().says("has-pending-model-changes").says("allow-data-loss");
+        Project::new()
+            .dbx(&["completions", shell])
+            .succeeds()
+            .says("has-pending-model-changes")
+            .says("allow-data-loss");
     }
     Project::new().dbx(&["completions", "csh"]).exits(2);
 }

@@ -5,10 +5,17 @@ use crate::{Commands, model, users};
 fn each_removal_restores_the_folder_byte_for_byte() {
     let item = |rest: &str| model(&[&format!("Item: {{ {rest} }}")]);
     let models = [
-        item("properties: { Id: int, A: decimal, B: decimal }, checks: { Min: A > 1.0 }, seed: [{ Id: 1, A: 2, B: 3 }]"),
-        item("properties: { Id: int, A: 'decimal(18,4)', B: decimal }, checks: { Min: A > 1.00 }, seed: [{ Id: 1, A: 2, B: 3 }]"),
-        item("properties: { Id: int, A: { type: decimal, was: B }, B: { type: 'decimal(18,4)', was: A } }, seed: [{ Id: 2, A: 3, B: 2 }]"),
-        item("table: things, properties: { Id: long, A: decimal, B: 'decimal(18,4)' }") + "views: { V: { sql: SELECT 1 AS n, properties: { N: int } } }",
+        item(
+            "properties: { Id: int, A: decimal, B: decimal }, checks: { Min: A > 1.0 }, seed: [{ Id: 1, A: 2, B: 3 }]",
+        ),
+        item(
+            "properties: { Id: int, A: 'decimal(18,4)', B: decimal }, checks: { Min: A > 1.00 }, seed: [{ Id: 1, A: 2, B: 3 }]",
+        ),
+        item(
+            "properties: { Id: int, A: { type: decimal, was: B }, B: { type: 'decimal(18,4)', was: A } }, seed: [{ Id: 2, A: 3, B: 2 }]",
+        ),
+        item("table: things, properties: { Id: long, A: decimal, B: 'decimal(18,4)' }")
+            + "views: { V: { sql: SELECT 1 AS n, properties: { N: int } } }",
         "entities: {}".to_owned(),
     ];
     let project = Project::new();

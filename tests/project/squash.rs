@@ -4,7 +4,12 @@ use crate::support::{self, Database, Engine, Project, databases};
 use crate::{Commands, model};
 
 fn step(number: usize) -> String {
-    let properties = ["Mail: string?", "Email: { type: string?, was: Mail }", "Email: string?, Age: int?", "Email: string?, Age: long?"];
+    let properties = [
+        "Mail: string?",
+        "Email: { type: string?, was: Mail }",
+        "Email: string?, Age: int?",
+        "Email: string?, Age: long?",
+    ];
     model(&[&format!("User: {{ properties: {{ Id: int, {} }}, seed: [{{ Id: 1 }}] }}", properties[number - 1])])
 }
 
@@ -41,7 +46,11 @@ fn new_partway_and_finished_databases_all_arrive() {
         let databases: Vec<_> = starts.filter_map(|(engine, start)| Some((engine.database()?, start))).collect();
         for (database, start) in databases.iter().filter(|(_, start)| *start != "0") {
             project.update(database, start).succeeds();
-            database.execute("INSERT INTO users VALUES (2, 'kept')".replace("users", if *start == "Step1" { "users (id, mail)" } else { "users (id, email)" }).as_str());
+            database.execute(
+                "INSERT INTO users VALUES (2, 'kept')"
+                    .replace("users", if *start == "Step1" { "users (id, mail)" } else { "users (id, email)" })
+                    .as_str(),
+            );
         }
         let snapshot = project.read("migrations/snapshot.yaml");
         project.run("squash Start --through Step3").succeeds().says("Squashed 3 migrations");
@@ -89,10 +98,15 @@ fn a_squash_can_be_squashed_and_removed() {
     project.run("squash More").exits(1).says("at least two");
     project.run("verify").succeeds();
     project.update(&database, "").succeeds();
-    project.dbx(&["migrations", "remove", "--force", "--connection", database.url()]).exits(1).says("drops every table");
+    project
+        .dbx(&["migrations", "remove", "--force", "--connection", database.url()])
+        .exits(1)
+        .says("drops every table");
     project.run("remove").succeeds().says("originals are back");
     ["remove", "remove", "remove"].iter().for_each(|command| drop(project.run(command).succeeds()));
-    assert!(project.stored().iter().all(|(path, text)| path.ends_with("snapshot.yaml") || before.get(path) == Some(text)));
+    assert!(
+        project.stored().iter().all(|(path, text)| path.ends_with("snapshot.yaml") || before.get(path) == Some(text))
+    );
     assert_eq!(project.migrations().len(), 2);
 }
 

@@ -14,7 +14,12 @@ fn with_history() -> Project {
 #[track_caller]
 fn failed_checks(project: &Project) -> Vec<String> {
     let verdict = json(&project.run("verify --json").exits(1));
-    verdict["problems"].as_array().unwrap().iter().map(|problem| problem["check"].as_str().unwrap().to_owned()).collect()
+    verdict["problems"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|problem| problem["check"].as_str().unwrap().to_owned())
+        .collect()
 }
 
 fn delete(project: &Project, migration: &str) {
