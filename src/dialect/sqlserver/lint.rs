@@ -2,7 +2,9 @@
 //! NOLOCK wait for; what matters is how much work is done under it.
 
 use super::{SqlServer, catalog};
-use crate::lint::{Action, Code, ConstraintKind, Filling, Hazard, Name, Operation, Reading, Rules, Situation, sized};
+use crate::lint::{
+    Action, Code, ConstraintKind, Filling, Hazard, Hold, Name, Operation, Reading, Rules, Situation, sized,
+};
 
 const NEW_COLUMN: &str = "add a new column, fill it in batches, and switch to it in a later migration";
 const IN_BATCHES: &str = "change the rows in batches, outside the migration";
@@ -53,7 +55,7 @@ impl Rules for SqlServer {
             Action::CreateIndex { online: false, .. } => build().holding("S", "writes"),
             Action::Reindex { online: false } => exclusive(build()),
             Action::Update { .. } if situation.is_by_key => return None,
-            Action::Update { .. } if situation.is_locked => Hazard::new(
+            Action::Update { .. } if situation.hold > Hold::Nothing => Hazard::new(
                 Code::LongLock,
                 format!("goes through all of {table} while the transaction holds an earlier lock on it"),
                 IN_BATCHES,
