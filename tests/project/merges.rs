@@ -105,8 +105,9 @@ fn two_edits_merge_into_what_the_merged_model_says() {
     let everything = std::env::var_os("DBX_TEST_ALL_MERGES").is_some();
     let pairs = (0..EDITS.len()).flat_map(|first| (0..EDITS.len()).map(move |second| (first, second)));
     let mut failures = Vec::new();
+    let available: Vec<Engine> = Engine::ALL.into_iter().filter(|engine| engine.is_available()).collect();
     for (index, (first, second)) in pairs.step_by(if everything { 1 } else { 11 }).enumerate() {
-        let engines = if everything || index % 6 == 0 { &Engine::ALL[..] } else { &[Engine::Sqlite] };
+        let engines = if everything || index % 6 == 0 { &available[..] } else { &[Engine::Sqlite] };
         if let Err(problem) = play(first, second, engines) {
             failures.push(format!("{}, then {}: {problem}", EDITS[first].0, EDITS[second].0));
         }
