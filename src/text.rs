@@ -34,10 +34,12 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, String> {
         return text.map(|text| text.into_owned()).ok_or_else(|| format!("it is not valid {}", encoding.name()));
     }
     String::from_utf8(bytes).or_else(|invalid| {
-        let valid = &invalid.as_bytes()[..invalid.utf8_error().valid_up_to()];
-        if !valid.is_ascii() {
+        // In Windows-1252, a `ß` or `Ü` before a closing quote happens to be UTF-8 for a letter in this range.
+        let is_meant = |letter: char| !letter.is_ascii() && !('\u{700}'..='\u{7ff}').contains(&letter);
+        if invalid.as_bytes().utf8_chunks().any(|chunk| chunk.valid().contains(is_meant)) {
+            let valid = &invalid.as_bytes()[..invalid.utf8_error().valid_up_to()];
             let line = valid.iter().filter(|&&byte| byte == b'\n').count() + 1;
-            return Err(format!("line {line} is not UTF-8, although earlier text is"));
+            return Err(format!("line {line} is not UTF-8, although other text in the file is"));
         }
         Ok(encoding_rs::WINDOWS_1252.decode_without_bom_handling(invalid.as_bytes()).0.into_owned())
     })

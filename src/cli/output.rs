@@ -87,8 +87,22 @@ pub(super) fn hint(hint: impl Display) {
 }
 
 pub(super) fn error(error: &Error) {
-    status(format_args!("{} {}", Stream::Err.paint(BAD.bold(), "error:"), error.message()));
+    status(format_args!("{} {}", Stream::Err.paint(BAD.bold(), "error:"), highlight(error)));
     error.hint().into_iter().for_each(hint);
+}
+
+/// Colours the marks in a list of model errors.
+fn highlight(error: &Error) -> String {
+    let paint = |line: &str| match line.trim_start().split_once(' ') {
+        Some(("error:", rest)) => format!("{} {rest}", Stream::Err.paint(BAD.bold(), "error:")),
+        Some(("|", rest)) if rest.ends_with('^') => line.replace(rest, &Stream::Err.paint(BAD.bold(), rest)),
+        Some(("=" | "-->", _)) => Stream::Err.paint(NOTE, line),
+        _ => line.to_owned(),
+    };
+    match error.kind() {
+        ErrorKind::Model => error.message().split('\n').map(paint).collect::<Vec<_>>().join("\n"),
+        _ => error.message().to_owned(),
+    }
 }
 
 /// Asks a question whose default is no. `None` where there is no terminal to ask on.

@@ -22,6 +22,8 @@ pub(crate) struct ModelRules {
     pub identity_outside_key: bool,
     /// Whether a UNIQUE constraint lets in many NULLs.
     pub nullable_alternate_keys: bool,
+    /// Whether a check may read the clock. SQLite creates such a check, and then refuses every row.
+    pub clock_in_checks: bool,
 }
 
 pub(crate) fn model_rules(provider: Provider) -> ModelRules {
@@ -37,6 +39,7 @@ pub(crate) fn model_rules(provider: Provider) -> ModelRules {
             exact_foreign_key_types: false,
             identity_outside_key: false,
             nullable_alternate_keys: true,
+            clock_in_checks: false,
         },
         Provider::Postgres => ModelRules {
             limits: Postgres.limits(),
@@ -49,6 +52,7 @@ pub(crate) fn model_rules(provider: Provider) -> ModelRules {
             exact_foreign_key_types: false,
             identity_outside_key: true,
             nullable_alternate_keys: true,
+            clock_in_checks: true,
         },
         Provider::SqlServer => ModelRules {
             limits: SqlServer.limits(),
@@ -61,6 +65,7 @@ pub(crate) fn model_rules(provider: Provider) -> ModelRules {
             exact_foreign_key_types: true,
             identity_outside_key: true,
             nullable_alternate_keys: false,
+            clock_in_checks: true,
         },
     }
 }

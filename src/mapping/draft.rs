@@ -1,5 +1,6 @@
 //! A table while it is being mapped.
 
+use std::collections::HashSet;
 use std::rc::Rc;
 
 use super::{ColumnId, Mapper, TableId};
@@ -178,11 +179,10 @@ impl Mapper<'_> {
         let base = self.name_or(given, || parts.join("_"));
         let objects = &mut self.tables[table.0].objects;
         let mut name = base.clone();
-        for number in 1.. {
-            if given.is_some() || !objects.iter().any(|(_, taken)| taken.eq_ignore_ascii_case(&name)) {
-                break;
-            }
-            name = format!("{base}{number}");
+        if given.is_none() && objects.iter().any(|(_, taken)| taken.eq_ignore_ascii_case(&base)) {
+            let taken: HashSet<String> = objects.iter().map(|(_, taken)| taken.to_ascii_lowercase()).collect();
+            let mut numbered = (1..).map(|number| format!("{base}{number}"));
+            name = numbered.find(|name| !taken.contains(&name.to_ascii_lowercase())).unwrap_or(base);
         }
         objects.push((kind, given.map_or(place, |given| given.place).holding(name.clone())));
         name

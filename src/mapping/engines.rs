@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::draft::{Draft, ObjectKind};
+use super::expressions::reads_clock;
 use super::{ColumnId, Mapper, TableId};
 use crate::Provider;
 use crate::dialect::{self, ModelRules, NameLimit};
@@ -124,6 +125,16 @@ impl Mapper<'_> {
                 rules.limits.columns
             );
             self.faults.add(*place, message, "move some properties into a split");
+        }
+        for check in table.checks.iter().filter(|check| !rules.clock_in_checks && reads_clock(&check.condition)) {
+            let declared = self.tables[id.0].objects.iter().find(|(_, name)| name.value == check.name);
+            let (place, message) =
+                (declared.map_or(*place, |(_, name)| name.place), format!("a check cannot use the time on {provider}"));
+            self.faults.add(
+                place,
+                message,
+                "compare with a column whose default is now(), or write raw SQL for each provider",
+            );
         }
         self.column_ids(id).for_each(|column| self.check_column(provider, rules, column));
         for link in links.iter().filter(|_| rules.exact_foreign_key_types) {

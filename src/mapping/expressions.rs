@@ -1,5 +1,7 @@
 //! Defaults, computed columns and `on_update`, and the binding of every expression to one table.
 
+use std::collections::HashMap;
+
 use super::lookup::home;
 use super::{ColumnId, MappedEntity, Mapper, Member, MemberKind, TableId};
 use crate::expression::{self, Binding};
@@ -34,15 +36,19 @@ impl Scope<'_> {
     }
 }
 
-pub(super) fn names_in(expr: &Expr) -> Vec<&[String]> {
+fn names_in(expr: &Expr) -> Vec<&[String]> {
     match expr {
         Expr::Name(path) => vec![path],
         _ => expr.operands().into_iter().flat_map(|(_, operand)| names_in(operand)).collect(),
     }
 }
 
+pub(super) fn reads_clock(expr: &Expr) -> bool {
+    expr.any(&|part| matches!(part, Expr::Call { function: Function::Now | Function::LocalNow, .. }))
+}
+
 pub(super) fn varies(expr: &Expr) -> bool {
-    expr.any(&|part| matches!(part, Expr::Call { function: Function::Now | Function::LocalNow | Function::Uuid, .. }))
+    reads_clock(expr) || expr.any(&|part| matches!(part, Expr::Call { function: Function::Uuid, .. }))
 }
 
 impl Mapper<'_> {
@@ -58,7 +64,7 @@ impl Mapper<'_> {
         let columns: Vec<_> = names.iter().map(|name| self.column_named(scope.entity, scope.mapped, name)).collect();
         let columns: Vec<ColumnId> = columns.into_iter().collect::<Option<_>>()?;
         let table = table.unwrap_or_else(|| home(scope.mapped, columns.iter().copied()));
-        let mut bindings = std::collections::HashMap::new();
+        let mut bindings = HashMap::new();
         for (name, column) in names.iter().zip(columns) {
             bindings.insert(name.as_str(), self.column(self.seen_from(table, scope.mapped, column, name)?));
         }
@@ -135,9 +141,9 @@ impl Mapper<'_> {
     fn check_computed(&self, table: TableId) {
         let mut waiting: Vec<(ColumnId, &Expr)> =
             self.column_ids(table).filter_map(|id| Some((id, self.column(id).computed()?))).collect();
-        let mut sizes: std::collections::HashMap<&str, Option<usize>> =
+        let mut sizes: HashMap<&str, Option<usize>> =
             waiting.iter().map(|(id, _)| (self.column(*id).name.as_str(), None)).collect();
-        fn size(expr: &Expr, sizes: &std::collections::HashMap<&str, Option<usize>>) -> Option<usize> {
+        fn size(expr: &Expr, sizes: &HashMap<&str, Option<usize>>) -> Option<usize> {
             match expr {
                 Expr::Column { name, .. } => sizes.get(name.as_str()).copied().unwrap_or(Some(1)),
                 _ => expr.operands().into_iter().map(|(_, operand)| size(operand, sizes)).sum(),

@@ -36,22 +36,25 @@ impl Mapper<'_> {
             match chain[cycle..].iter().position(|(column, _)| !self.note(*column).implied) {
                 // The last one settled must follow a column that has a type.
                 Some(typed) => chain[cycle..].rotate_left(typed + 1),
-                None => {
-                    let message = format!(
-                        "`{}` has no type: the keys that it points at lead back to it",
-                        self.column(next).origin()
-                    );
-                    self.faults.add(self.note(next).place, message, "declare it under `properties`");
-                    self.note_mut(next).untyped = true;
-                }
+                None => self.report_untyped(next),
             }
         }
         // An implied column that points at nothing belongs to a faulty reference.
-        let end = self.note_mut(next);
-        end.untyped |= end.implied && end.source.is_none();
+        if self.note(next).implied && self.note(next).source.is_none() {
+            self.note_mut(next).untyped = true;
+            if self.faults.count() == 0 {
+                self.report_untyped(next);
+            }
+        }
         for (column, source) in chain.into_iter().rev() {
             self.inherit(column, source);
         }
+    }
+
+    fn report_untyped(&mut self, id: ColumnId) {
+        let message = format!("`{}` has no type: the keys that it points at lead back to it", self.column(id).origin());
+        self.faults.add(self.note(id).place, message, "declare it under `properties`");
+        self.note_mut(id).untyped = true;
     }
 
     /// A declared foreign key takes over what it leaves open: a length, a native type, a collation.
@@ -95,7 +98,6 @@ impl Mapper<'_> {
             let MemberKind::Field { property, column: Some(id) } = &mut member.kind else { continue };
             let draft = &self.tables[id.table.0];
             let (column, note) = (&draft.table.columns[id.index], &draft.notes[id.index]);
-            let own_name = property.name.place;
             // Only the key of a sharing entity has a column that was made for another property.
             let borrowed = *column.origin() != member.path;
             let declared = || {
@@ -111,7 +113,7 @@ impl Mapper<'_> {
                     column.origin(),
                     describe(column)
                 );
-                self.faults.add(own_name, message, "give both the same type");
+                self.faults.add(property.name.place, message, "give both the same type");
             } else if differs || note.untyped {
                 let property = Rc::make_mut(property);
                 (property.ty, property.untyped) = (column.ty.model, note.untyped);

@@ -11,6 +11,9 @@ const MAX_PROPERTIES: usize = 2_000;
 const MAX_MODEL_PROPERTIES: usize = 500_000;
 /// A column carries its enum's members, and this many weigh as much as a property.
 const MEMBERS_PER_PROPERTY: usize = 8;
+/// So do this many bytes of an aspect or owned type, with its comments and expressions.
+const BYTES_PER_PROPERTY: usize = 256;
+const MAX_CONSTRAINTS: usize = 2_000;
 
 #[derive(Clone, Copy, Default)]
 struct Size {
@@ -47,9 +50,19 @@ impl<'m> Scales<'m> {
         let mut total = 0;
         for entity in model.entities.values() {
             let mut size = self.members(&entity.properties, &entity.owns)?;
+            let lists = [entity.indexes.len(), entity.checks.len(), entity.alternate_keys.len(), entity.splits.len()];
+            let mut others = entity.navigations().count() + lists.iter().sum::<usize>();
             for aspect in entity.aspects.iter().filter_map(|name| model.aspects.get(&name.value)) {
                 size = size.plus(self.members(&aspect.properties, &[])?);
-                size.weight += aspect.indexes.len() + aspect.checks.len();
+                size.weight += aspect.indexes.len() + aspect.checks.len() + aspect.text_len / BYTES_PER_PROPERTY;
+                others += aspect.indexes.len() + aspect.checks.len();
+            }
+            if others > MAX_CONSTRAINTS {
+                let message = format!(
+                    "`{}` has more than {MAX_CONSTRAINTS} keys, indexes, checks and relationships",
+                    entity.name
+                );
+                return self.refuse(&entity.name, message, "remove some of them");
             }
             total += self.within_limit(&entity.name, size)?.weight;
             if total > MAX_MODEL_PROPERTIES {
@@ -85,7 +98,11 @@ impl<'m> Scales<'m> {
         self.chain.push(name);
         let inner = self.members(&ty.properties, &ty.owns)?;
         self.chain.pop();
-        let size = Size { properties: inner.properties.max(1), weight: inner.weight + 1, depth: inner.depth + 1 };
+        let size = Size {
+            properties: inner.properties.max(1),
+            weight: inner.weight + 1 + ty.text_len / BYTES_PER_PROPERTY,
+            depth: inner.depth + 1,
+        };
         self.known.insert(name, size);
         self.within_limit(&ty.name, size)
     }

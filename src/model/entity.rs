@@ -48,6 +48,8 @@ impl Entity {
 #[derive(Debug, Default)]
 pub(crate) struct Aspect {
     pub name: Name,
+    /// The bytes of its definition, which each use repeats.
+    pub(super) text_len: usize,
     pub comment: Option<String>,
     pub properties: Vec<Rc<Property>>,
     pub indexes: Vec<Rc<Index>>,
@@ -59,6 +61,8 @@ pub(crate) struct Aspect {
 #[derive(Debug)]
 pub(crate) struct OwnedType {
     pub name: Name,
+    /// The bytes of its definition, which each use repeats.
+    pub(super) text_len: usize,
     pub comment: Option<String>,
     pub properties: Vec<Rc<Property>>,
     pub owns: Vec<Rc<Owns>>,

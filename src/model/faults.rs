@@ -6,7 +6,7 @@ use super::{FileId, Place, Sources, render};
 use crate::{Error, ErrorKind, Result, yaml};
 
 /// More than these are only counted.
-const MAX_SHOWN: usize = 50;
+const MAX_SHOWN: usize = 100;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Fault {
@@ -54,6 +54,10 @@ impl Faults {
 
     pub(super) fn add_yaml(&self, file: FileId, error: yaml::Error) {
         self.add(file.at(error.span), error.message, error.hint.unwrap_or_default());
+    }
+
+    pub fn count(&self) -> usize {
+        self.shown.borrow().len() + self.others.get()
     }
 
     /// Whether further faults would not be shown, so that costly searches for them can stop.

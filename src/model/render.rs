@@ -22,7 +22,7 @@ fn one(fault: &Fault, sources: &Sources) -> String {
     let last_line = source.text.lines().count().max(1);
     let number = (span.line as usize).clamp(1, last_line);
     let line = source.text.lines().nth(number - 1).unwrap_or_default();
-    let line = hide_passwords(&line.chars().take(span.column as usize + 2 * WIDTH).collect::<String>());
+    let line = hide_passwords(line).chars().take(span.column as usize + 2 * WIDTH).collect::<String>();
     let offset = |column: u32| line.char_indices().nth(column as usize).map_or(line.len(), |(offset, _)| offset);
     let underlined = offset(span.column)..offset(span.column.saturating_add(span.width.max(1)));
     let path = source.path.display().to_string();
@@ -30,7 +30,7 @@ fn one(fault: &Fault, sources: &Sources) -> String {
         Snippet::source(&line).line_start(number).path(&path).annotation(AnnotationKind::Primary.span(underlined));
     let hint = Some(shorten(&fault.hint)).filter(|hint| !hint.is_empty());
     let report = Level::ERROR
-        .primary_title(hide_passwords(&shorten(&fault.message)))
+        .primary_title(shorten(&hide_passwords(&fault.message)))
         .element(snippet)
         .elements(hint.map(|hint| Level::HELP.with_name("hint").message(hint)));
     Renderer::plain().term_width(WIDTH).render(&[report])
@@ -58,6 +58,9 @@ fn hide_passwords(line: &str) -> String {
             lower[at + word.len()..].trim_start().strip_prefix('=').map(|value| lower.len() - value.len())
         });
     let tail = after_keyword.min().unwrap_or(line.len());
+    if tail == line.len() && in_url.is_none() {
+        return line.to_owned();
+    }
     let hidden = |offset: usize| offset >= tail || in_url.as_ref().is_some_and(|range| range.contains(&offset));
     line.char_indices().map(|(offset, letter)| if hidden(offset) { '*' } else { letter }).collect()
 }

@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
-use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, Tag};
+use saphyr_parser::{Event, Parser, ScalarStyle, Tag};
 
-use super::{Document, Error, Kind, Node, Slot, Span};
+use super::explain::{QUOTE_HINT, explain, fault, no_break_space, too_deep};
+use super::{Document, Error, Kind, Node, Slot, Span, count};
 
 /// How deep lists and maps may nest, aliases included.
-const MAX_DEPTH: usize = 100;
+pub(super) const MAX_DEPTH: usize = 100;
 /// How many values all the aliases of a file may stand for.
 const MAX_ALIASED_VALUES: usize = 2_000_000;
 /// A long scalar counts as one more value for each this many bytes.
@@ -57,7 +58,7 @@ pub(super) fn build(text: &str) -> Result<(Document, Vec<Error>), Error> {
     builder.document.root.span.line = 1;
     let mut parser = Parser::new_from_str(text);
     while let Some(event) = parser.next_event() {
-        let (event, span) = event.map_err(|error| syntax_error(&error, text))?;
+        let (event, span) = event.map_err(|error| explain(&error, text, builder.open.last().map(|open| open.span)))?;
         let width = if span.start.line() == span.end.line() {
             span.end.col().saturating_sub(span.start.col())
         } else {
@@ -151,6 +152,10 @@ impl Builder {
         let is_key = parent.kind == Kind::Map && (self.pending.len() - parent.first).is_multiple_of(2);
         if is_key && matches!(slot.kind, Kind::List | Kind::Map) {
             return Err(fault(slot.span, "a key cannot be a list or a map", QUOTE_HINT));
+        }
+        let text = if slot.kind == Kind::Plain { &self.document.text[slot.range()] } else { "" };
+        if is_key && (text.starts_with('\u{a0}') || text.contains(":\u{a0}")) {
+            return Err(no_break_space(slot.span));
         }
         parent.size =
             Size { values: parent.size.values + size.values, height: parent.size.height.max(size.height + 1) };
@@ -254,23 +259,8 @@ impl Builder {
     }
 }
 
-const QUOTE_HINT: &str = "check the indentation, and put quotes around a value that starts with one of [ { \" ' * & ! % @, \
-                          holds `: `, or holds a comma or bracket inside { } or [ ]";
-
-fn count(number: usize) -> u32 {
-    u32::try_from(number).unwrap_or(u32::MAX)
-}
-
 fn open_parentheses(text: &str) -> i64 {
     text.bytes().map(|byte| i64::from(byte == b'(') - i64::from(byte == b')')).sum()
-}
-
-fn fault(span: Span, message: &str, hint: &str) -> Error {
-    Error { span, message: message.to_owned(), hint: Some(hint.to_owned()) }
-}
-
-fn too_deep(span: Span) -> Error {
-    fault(span, &format!("lists and maps are nested more than {MAX_DEPTH} deep"), "flatten the structure")
 }
 
 /// Passing over an unknown tag would drop the first word of `!important note`.
@@ -282,21 +272,5 @@ fn is_string_tag(tag: Option<&Tag>, span: Span) -> Result<bool, Error> {
             Ok(false)
         }
         name => Err(fault(span, &format!("unknown YAML tag `!{name}`"), "put quotes around text that starts with `!`")),
-    }
-}
-
-fn syntax_error(error: &ScanError, text: &str) -> Error {
-    let span = Span { line: count(error.marker().line()).max(1), column: count(error.marker().col()), width: 1 };
-    // The parser may stop at the start of the scalar before the tab.
-    let nearby = text.lines().zip(1..).skip(span.line as usize - 1).filter(|(line, _)| !line.trim().is_empty());
-    let reach = if error.info().contains("tab") { usize::MAX } else { 1 };
-    let tab = nearby.take(reach).find_map(|(line, number)| {
-        let column = line.len() - line.trim_start_matches(' ').len();
-        line[column..].starts_with('\t').then_some(Span { line: number, column: count(column), width: 1 })
-    });
-    match tab {
-        Some(span) => fault(span, "this line is indented with a tab, which YAML does not allow", "indent with spaces"),
-        None if error.info().contains("recursion limit") => too_deep(span),
-        None => fault(span, &format!("invalid YAML: {}", error.info()), QUOTE_HINT),
     }
 }

@@ -3,6 +3,7 @@
 //! Aliases and merge keys are resolved while reading, so a tree holds only scalars, lists and maps.
 
 mod build;
+mod explain;
 mod quote;
 #[cfg(test)]
 mod tests;
@@ -160,6 +161,12 @@ impl<'a> Node<'a> {
         self.entries().find(|(found, _)| found.text() == key).map(|(_, value)| value)
     }
 
+    /// The bytes of all scalars in it, aliases written out.
+    pub fn text_len(self) -> usize {
+        let entries = self.entries().map(|(key, value)| key.text().len() + value.text_len());
+        self.text().len() + self.items().map(Self::text_len).chain(entries).sum::<usize>()
+    }
+
     /// For messages: "expected a list, found a map".
     pub fn describe(self) -> &'static str {
         match self.slot.kind {
@@ -185,4 +192,8 @@ impl fmt::Debug for Node<'_> {
             Kind::Map => f.debug_map().entries(self.entries()).finish(),
         }
     }
+}
+
+fn count(number: usize) -> u32 {
+    u32::try_from(number).unwrap_or(u32::MAX)
 }

@@ -46,6 +46,9 @@ fn faults_name_their_cause_and_line() {
         ("a: &a [*a]", "line 1: this alias lies inside"),
         ("a: 1\n\0b: 2", "line 2: this line holds a NUL"),
         ("a: !note well", "line 1: unknown YAML tag `!note`"),
+        ("a:\n  b:\u{a0}1\n  c: 2", "line 2: this line has a no-break space"),
+        ("a:\n\u{a0}\u{a0}b: 1", "line 2: this line has a no-break space"),
+        ("a: 1\n<<<<<<< HEAD\nb: 2\n=======\n", "line 2: this file has a merge conflict"),
         ("<<: 1", "line 1: `<<` merges"),
         ("[a]: 1", "line 1: a key cannot be"),
     ];

@@ -41,6 +41,7 @@ impl<'a> Scope<'a> {
         let fields = self.reader.fields(node, "an aspect", keys::ASPECT);
         Aspect {
             name,
+            text_len: node.text_len(),
             comment: fields.comment(),
             properties: self.properties(fields.get("properties")),
             indexes: self.indexes(fields.get("indexes")),
@@ -57,6 +58,7 @@ impl<'a> Scope<'a> {
         }
         OwnedType {
             name,
+            text_len: node.text_len(),
             comment: fields.comment(),
             properties: self.properties(fields.get("properties")),
             owns: self.reader.named(fields.get("owns"), |name, node| self.owns(name, node).map(Rc::new)),

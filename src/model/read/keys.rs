@@ -8,6 +8,12 @@ pub(crate) const ROOT: Keys = &[
     "providers", "naming", "default_schema", "include", "connections", "codegen",
     "enums", "owned", "aspects", "entities", "views",
 ];
+/// The lists and maps, for which nothing at all means an empty one.
+#[rustfmt::skip]
+pub(crate) const MAY_BE_EMPTY: Keys = &[
+    "include", "connections", "codegen", "enums", "owned", "aspects", "entities", "views", "properties", "alternate_keys",
+    "indexes", "checks", "references", "many_to_many", "owns", "splits", "seed", "columns",
+];
 pub(crate) const INCLUDED: Keys = &["include", "enums", "owned", "aspects", "entities", "views"];
 pub(crate) const CODEGEN: Keys = &["output", "driver", "crate"];
 pub(crate) const DRIVERS: [&str; 6] =

@@ -64,6 +64,14 @@ impl<'a> Reader<'a> {
             } else if known.is_none() && value.is_null() && value.span() == key.span() && word.contains([' ', ':']) {
                 let hint = "put a space after each colon, and quotes around a value that holds a comma";
                 self.fault(key, format!("unknown key `{word}` in {what}"), hint);
+            } else if known.is_some()
+                && value.scalar() == Some("")
+                && !value.is_quoted()
+                && !keys::MAY_BE_EMPTY.contains(&word)
+            {
+                // `{ comment: Sorted by name, order }` would lose its last word in silence.
+                let hint = "give it one, remove it, or put quotes around the value before it if that holds a comma";
+                self.fault(key, format!("`{word}` has no value"), hint);
             } else if !holds_anchors {
                 let meant = known.or_else(|| {
                     let message = format!("unknown key `{word}` in {what}");

@@ -15,6 +15,9 @@ use header::{Header, Heading};
 use records::Field;
 use spelling::Readings;
 
+/// What is wrong with one row is usually wrong with thousands.
+const MAX_FAULTS: usize = 10;
+
 /// Which of the two conventions some cell could only have been written in.
 type Evidence = [bool; 2];
 
@@ -31,9 +34,10 @@ impl Seeder<'_> {
     pub fn add_csv_rows(&mut self, file: FileId, csv: &Csv) {
         let Some(header) = self.header(file, &self.mapper.model.sources.get(file).text, csv) else { return };
         let styles = self.survey(&header, csv);
+        let most = self.mapper.faults.count() + MAX_FAULTS;
         for record in header.rows.clone() {
             match record {
-                _ if self.is_stopped() => return,
+                _ if self.is_stopped() || self.mapper.faults.count() >= most => return,
                 Ok(fields) => self.add_record(file, &header, &styles, &fields),
                 Err((span, problem)) => {
                     let hint = "put a field that holds a quote in quotes, and double the quotes inside it";
