@@ -24,6 +24,8 @@ mod text;
 #[cfg(feature = "cli")]
 mod bundle;
 #[cfg(feature = "cli")]
+mod catalog;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "cli")]
@@ -32,6 +34,8 @@ mod diagram;
 mod dialect;
 #[cfg(feature = "cli")]
 mod diff;
+#[cfg(feature = "cli")]
+mod drift;
 #[cfg(feature = "cli")]
 mod expression;
 #[cfg(feature = "cli")]

@@ -48,6 +48,16 @@ pub(crate) fn backend(provider: Provider) -> Result<&'static dyn Backend> {
     }
 }
 
+/// How an engine's catalog is read and compared.
+#[cfg(feature = "cli")]
+pub(crate) fn catalog(provider: Provider) -> &'static dyn crate::catalog::Engine {
+    match provider {
+        Provider::Sqlite => &sqlite::catalog::Reader,
+        Provider::Postgres => &postgres::catalog::Reader,
+        Provider::SqlServer => &sqlserver::catalog::Reader,
+    }
+}
+
 /// Where a database is. It prints without its password.
 pub(crate) trait Address: fmt::Display + Send + Sync {
     fn provider(&self) -> Provider;

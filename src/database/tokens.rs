@@ -51,7 +51,7 @@ impl<'a> Token<'a> {
     pub fn unquoted(&self) -> Cow<'a, str> {
         let inside = self.text.get(1..self.text.len().saturating_sub(1));
         match (self.kind, self.text.chars().next(), inside) {
-            (Kind::QuotedName, Some('['), Some(inside)) => inside.into(),
+            (Kind::QuotedName, Some('['), Some(inside)) => inside.replace("]]", "]").into(),
             (Kind::QuotedName | Kind::String, Some(quote @ ('"' | '\'' | '`')), Some(inside)) => {
                 inside.replace(&format!("{quote}{quote}"), &quote.to_string()).into()
             }
@@ -89,7 +89,7 @@ impl Syntax {
             [b'\'', ..] => (Kind::String, quoted_length(bytes, false)),
             [b'"', ..] => (Kind::QuotedName, quoted_length(bytes, false)),
             [b'`', ..] if self.bracketed_names => (Kind::QuotedName, quoted_length(bytes, false)),
-            [b'[', ..] if self.bracketed_names => (Kind::QuotedName, rest.find(']').map(|end| end + 1)),
+            [b'[', ..] if self.bracketed_names => (Kind::QuotedName, quoted_length(bytes, false)),
             [b'e' | b'E', b'\'', ..] if self.postgres_strings => {
                 (Kind::String, quoted_length(&bytes[1..], true).map(|length| length + 1))
             }
@@ -122,9 +122,9 @@ fn in_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
 }
 
-/// `bytes` start with the quote, which stands for itself when doubled.
+/// `bytes` start with the quote or bracket. The closing one stands for itself when doubled.
 fn quoted_length(bytes: &[u8], backslashes: bool) -> Option<usize> {
-    let quote = *bytes.first()?;
+    let quote = bytes.first().map(|&opening| if opening == b'[' { b']' } else { opening })?;
     let mut at = 1;
     loop {
         match *bytes.get(at)? {

@@ -134,7 +134,7 @@ impl<'a> Plan<'a> {
                 self.new.table_index(&new.principal).is_some_and(|principal| {
                     self.predecessor(principal).is_some_and(|was| was.name == old.principal)
                         && self.same_columns(principal, &old.principal_columns, &new.principal_columns)
-                        && (old.on_delete, old.on_update) == (new.on_delete, new.on_update)
+                        && (old.on_delete, old.on_update, old.deferral) == (new.on_delete, new.on_update, new.deferral)
                 })
             }
             (Object::Index(old), Object::Index(new)) => {

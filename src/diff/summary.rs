@@ -105,6 +105,9 @@ impl Plan<'_> {
                 .filter(|column| column.computed().is_some() && self.new_name(table, &column.name).is_none());
             dropped.for_each(|column| lines.say(format!("drop computed column {}.{}", new.name, column.name)));
             self.object_pairs(table, EVERYTHING).into_iter().for_each(|pair| describe_object(pair, old, new, lines));
+            if old.sqlite != new.sqlite {
+                lines.say(format!("change the SQLite options of {}", new.name));
+            }
             if old.comment != new.comment {
                 lines.say(format!("change the comment of {}", new.name));
             }
@@ -139,6 +142,8 @@ impl Plan<'_> {
             (old.json != new.json, "JSON members"),
             (!same(old.default.as_ref(), new.default.as_ref()), "default"),
             (old.is_identity() != new.is_identity(), if new.is_identity() { "identity" } else { "no identity" }),
+            (old.is_identity() && new.is_identity() && old.counter != new.counter, "kind of identity"),
+            (old.nullable_key != new.nullable_key, "NOT NULL on SQLite"),
             (!same(old.computed(), new.computed()) || stored(old) != stored(new), "formula"),
             (!same(old.on_update.as_ref(), new.on_update.as_ref()), "on_update"),
             (old.collation != new.collation, "collation"),

@@ -115,7 +115,9 @@ impl Mapper<'_> {
     }
 
     fn add_foreign_key(&mut self, table: TableId, link: &Link) {
-        self.add_alternate_key(&link.principal_columns, None, link.place);
+        if !link.to_unique_index {
+            self.add_alternate_key(&link.principal_columns, None, link.place);
+        }
         let (columns, principal) = (self.names(&link.columns), self.table(link.principal).name.clone());
         let parts = [std::slice::from_ref(&principal.name), &columns].concat();
         let foreign_key = ForeignKey {
@@ -126,6 +128,7 @@ impl Mapper<'_> {
             principal_columns: self.names(&link.principal_columns),
             on_delete: link.on_delete,
             on_update: link.on_update,
+            deferral: link.deferral,
         };
         self.table_mut(table).foreign_keys.push(foreign_key);
     }

@@ -30,12 +30,12 @@ fn is_lower_case(name: &str) -> bool {
 }
 
 /// `Order` and `Line` give `OrderLine`; `order` and `line` give `order_line`.
-pub(super) fn compound(first: &str, second: &str) -> String {
+pub(crate) fn compound(first: &str, second: &str) -> String {
     if is_lower_case(first) && is_lower_case(second) { format!("{first}_{second}") } else { format!("{first}{second}") }
 }
 
 /// The property that holds `part` of a composite key, or without `part` the whole key, of what `owner` names.
-pub(super) fn foreign_key(owner: &str, part: Option<&str>) -> String {
+pub(crate) fn foreign_key(owner: &str, part: Option<&str>) -> String {
     compound(owner, part.unwrap_or(if is_lower_case(owner) { "id" } else { "Id" }))
 }
 

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 use super::{ColumnId, Mapper, TableId};
-use crate::model::{Name, Place, Reference};
-use crate::schema::{Column, Key, ModelPath, OnChange, Role, Seed, Table, TableName, Value};
+use crate::model::{Name, Place, Reference, SqliteTable};
+use crate::schema::{Column, Deferral, Key, ModelPath, OnChange, Role, Seed, Table, TableName, Value};
 
 pub(super) struct Draft {
     /// Its columns stay in the order of their making until the end, so that a [`ColumnId`] holds.
@@ -48,7 +48,11 @@ pub(super) struct Link {
     pub on_update: OnChange,
     /// `None` for an index unless another one serves.
     pub index: Option<bool>,
+    pub index_name: Option<Name>,
     pub unique: bool,
+    pub deferral: Deferral,
+    /// A unique index holds the principal's columns, in place of an alternate key.
+    pub to_unique_index: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -79,7 +83,10 @@ impl Link {
             on_delete,
             on_update,
             index: None,
+            index_name: None,
             unique: false,
+            deferral: Deferral::Never,
+            to_unique_index: false,
         }
     }
 }
@@ -207,6 +214,23 @@ impl Mapper<'_> {
         let table_name = self.table(table).name.name.clone();
         let parts: Vec<&str> = [prefix, &table_name].into_iter().chain(rest.iter().map(String::as_str)).collect();
         self.name_object(table, kind, place, given, &parts)
+    }
+
+    /// `key` pairs each column of the key with what `nullable_key` calls it.
+    pub fn set_sqlite_options(&mut self, table: TableId, sqlite: &SqliteTable, key: &[(&str, ColumnId)]) {
+        self.table_mut(table).sqlite = sqlite.options;
+        if sqlite.options.without_rowid && key.is_empty() {
+            self.faults.add(self.tables[table.0].place, "`without_rowid` needs a key", "give the entity one");
+        }
+        for name in &sqlite.nullable_key {
+            match key.iter().find(|(part, _)| *part == name.value) {
+                Some(&(_, column)) => self.column_mut(column).nullable_key = true,
+                None => {
+                    let message = format!("`{name}` is no part of the key");
+                    self.faults.unknown(name.place, message, name, key.iter().map(|(part, _)| *part));
+                }
+            }
+        }
     }
 
     pub fn set_primary_key(&mut self, table: TableId, columns: &[ColumnId], given: Option<&Name>) {

@@ -22,6 +22,24 @@ impl<'m> Mapper<'m> {
             self.index_foreign_keys(table);
             mark_keyed(self.table_mut(table));
         }
+        for link in self.tables.iter().flat_map(|draft| &draft.links).filter(|link| link.to_unique_index) {
+            let (columns, principal) = (self.names(&link.principal_columns), self.table(link.principal));
+            let holds = |index: &Index| {
+                let own = column_names(index);
+                index.unique
+                    && index.filter.is_none()
+                    && own.len() == columns.len()
+                    && columns.iter().all(|name| own.contains(&&**name))
+            };
+            if !principal.indexes.iter().any(holds) {
+                let message = format!(
+                    "`alternate_key: false` needs a unique index on {} ({})",
+                    principal.name,
+                    columns.join(", ")
+                );
+                self.faults.add(link.place, message, "declare one without a filter, or remove `alternate_key`");
+            }
+        }
     }
 
     fn plain_index(&self, columns: &[ColumnId], unique: bool) -> Index {
@@ -84,6 +102,12 @@ impl<'m> Mapper<'m> {
     }
 
     fn index_foreign_keys(&mut self, id: TableId) {
+        let named =
+            self.tables[id.0].links.iter().filter_map(|link| Some((link.index_name.clone()?, link.columns.clone())));
+        for (name, columns) in named.collect::<Vec<_>>() {
+            let index = self.plain_index(&columns, false);
+            self.add_index(Wanted { table: id, index, name: Some(&name), place: name.place });
+        }
         let links = self.tables[id.0].links.iter().filter(|link| link.unique || link.index != Some(false));
         let mut wanted: Vec<_> =
             links.map(|link| (self.plain_index(&link.columns, link.unique), link.index, link.place)).collect();

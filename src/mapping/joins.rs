@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::draft::Link;
 use super::{ColumnId, MappedJoin, Mapper, TableId, conventions, plural};
-use crate::model::{Entity, ManyToMany};
+use crate::model::{Entity, JoinSide, KeyList, ManyToMany};
 use crate::schema::{ModelPath, OnChange, Role};
 
 /// The columns of a join table that point at one entity.
@@ -15,7 +15,7 @@ struct Side<'a> {
     origin: ModelPath,
     /// The origin if the other entity declared the relationship.
     mirror: ModelPath,
-    on_delete: OnChange,
+    declared: &'a JoinSide,
 }
 
 impl Mapper<'_> {
@@ -37,10 +37,9 @@ impl Mapper<'_> {
             }
             self.entities.get(&side.name.value)?.key.first()?;
         }
-        let on_delete = relation.on_delete.as_ref();
-        if let Some(action) =
-            on_delete.filter(|action| matches!(action.value, OnChange::SetNull | OnChange::SetDefault))
-        {
+        let actions =
+            [&relation.near, &relation.far].into_iter().flat_map(|side| side.on_delete.iter().chain(&side.on_update));
+        for action in actions.filter(|action| matches!(action.value, OnChange::SetNull | OnChange::SetDefault)) {
             let message = "set_null and set_default cannot work on a join table, whose columns are its key";
             self.faults.add(action.place, message, "use cascade, restrict or no_action");
         }
@@ -52,15 +51,14 @@ impl Mapper<'_> {
             navigation: &inverse,
             origin: origin.child("#from"),
             mirror: mirror.child("#to"),
-            on_delete: OnChange::Cascade,
+            declared: &relation.near,
         };
-        let on_delete = on_delete.map_or(OnChange::Cascade, |action| action.value);
         let far = Side {
             entity: other,
             navigation: &relation.name,
             origin: origin.child("#to"),
             mirror: mirror.child("#from"),
-            on_delete,
+            declared: &relation.far,
         };
 
         let alphabetical = |side: &Side<'_>| (side.entity.name.to_lowercase(), side.navigation.to_lowercase());
@@ -73,22 +71,59 @@ impl Mapper<'_> {
         self.table_mut(table).comment = relation.comment.clone();
         let (from, to) = (self.add_side(table, near)?, self.add_side(table, far)?);
         let key = if near_first { [&from[..], &to] } else { [&to[..], &from] };
-        self.set_primary_key(table, &key.concat(), None);
+        let key = self.join_key(key.concat(), &relation.key);
+        self.set_primary_key(table, &key, relation.key.name.as_ref());
+        let names = self.names(&key);
+        self.set_sqlite_options(
+            table,
+            &relation.sqlite,
+            &names.iter().map(String::as_str).zip(key).collect::<Vec<_>>(),
+        );
         Some(MappedJoin { relation: relation.clone(), inverse, table, from, to })
+    }
+
+    /// The columns in the order that the model gives, if it does.
+    fn join_key(&self, mut columns: Vec<ColumnId>, given: &KeyList) -> Vec<ColumnId> {
+        let position = |id: &ColumnId| given.properties.iter().position(|name| name.value == self.column(*id).name);
+        if given.properties.len() == columns.len() && columns.iter().all(|id| position(id).is_some()) {
+            columns.sort_by_key(position);
+        } else if !given.properties.is_empty() {
+            let hint = format!("list {}, in any order", self.names(&columns).join(", "));
+            self.faults.add(given.place, "a join table's key is all of its columns", hint);
+        }
+        columns
     }
 
     fn add_side(&mut self, table: TableId, side: Side<'_>) -> Option<Vec<ColumnId>> {
         let key = self.entities.get(&side.entity.name.value)?.key.clone();
+        let declared = side.declared;
+        if let Some(first) = declared.columns.first().filter(|_| declared.columns.len() != key.len()) {
+            let message = format!(
+                "the key of `{}` has {} columns, and {} are named here",
+                side.entity.name,
+                key.len(),
+                declared.columns.len()
+            );
+            self.faults.add(first.place, message, "name one column for each property of the key");
+        }
         let mut columns = Vec::new();
-        for &source in &key {
+        for (position, &source) in key.iter().enumerate() {
             let property = self.origin_in(side.entity, source).last().to_owned();
-            let name = self.model.naming.apply(&conventions::compound(side.navigation, &property));
+            let name =
+                self.name_or(declared.columns.get(position), || conventions::compound(side.navigation, &property));
             let column = self.add_copy(table, &name, side.origin.child(&property), source);
             self.column_mut(column).origins.push(side.mirror.child(&property));
             columns.push(column);
         }
         let draft = &mut self.tables[table.0];
-        draft.links.push(Link::new(side.origin, draft.place, columns.clone(), key, side.on_delete));
+        let on_delete = declared.on_delete.as_ref().map_or(OnChange::Cascade, |action| action.value);
+        draft.links.push(Link {
+            name: declared.stored_name.clone(),
+            on_update: declared.on_update.as_ref().map(|action| action.value).unwrap_or_default(),
+            index: declared.index,
+            index_name: declared.index_name.clone(),
+            ..Link::new(side.origin, draft.place, columns.clone(), key, on_delete)
+        });
         Some(columns)
     }
 }

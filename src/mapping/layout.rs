@@ -91,6 +91,11 @@ impl<'m> Layout<'_, 'm> {
         if shared.is_none() && !self.mapped.key.is_empty() {
             self.mapper.set_primary_key(table, &self.mapped.key, key.name.as_ref());
         }
+        if shared.is_none() && self.mapped.key.len() == key.properties.len() {
+            let parts: Vec<_> =
+                key.properties.iter().map(|name| name.as_str()).zip(self.mapped.key.iter().copied()).collect();
+            self.mapper.set_sqlite_options(table, &entity.sqlite, &parts);
+        }
         for (side, given) in std::mem::take(&mut self.side_tables) {
             self.attach(side, given);
         }

@@ -24,7 +24,7 @@ use std::collections::BTreeMap;
 use crate::Result;
 use crate::model::{Faults, Model, Name};
 use crate::schema::{Column, Hint, Schema, Table, TableName, View};
-pub(crate) use conventions::plural;
+pub(crate) use conventions::{compound, foreign_key, plural};
 use draft::Draft;
 pub(crate) use entities::{
     ColumnId, MappedEntity, MappedJoin, MappedReference, MappedView, Member, MemberKind, Storage, TableId,

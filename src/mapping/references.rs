@@ -95,6 +95,8 @@ impl<'m> Mapper<'m> {
                 on_update: action(&reference.on_update).unwrap_or_default(),
                 index: reference.index,
                 unique: reference.one_to_one,
+                deferral: reference.deferral,
+                to_unique_index: reference.to_unique_index,
                 ..Link::new(origin, reference.name.place, columns.clone(), principal_columns.clone(), on_delete)
             });
         }

@@ -139,7 +139,8 @@ impl Mapper<'_> {
                     format!("`{}` and `{}` are both identities, and a table has one", other.origin(), member.path);
                 self.faults.add(property.name.place, message, "write `generated: never` on one of them");
             }
-            self.column_mut(id).generation = Generation::Identity;
+            let column = self.column_mut(id);
+            (column.generation, column.counter) = (Generation::Identity, property.counter);
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Brings a database to a migration. `database update`, bundles and the library all run through here.
 
 mod audit;
+#[cfg(feature = "cli")]
+mod baseline;
 pub(crate) mod parts;
 mod plan;
 #[cfg(feature = "cli")]
@@ -18,6 +20,8 @@ use audit::Audit;
 pub(crate) use plan::{Action, Applied, Step, plan};
 #[cfg(feature = "cli")]
 pub(crate) use {
+    baseline::{baseline, require_known_state},
+    plan::is_applied,
     repair::{Repair, Unfinished, repair},
     status::{Standing, Status, status},
 };

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::{FileId, Located, Name, Place, Property};
-use crate::schema::{Expr, OnChange};
+use crate::schema::{Deferral, Expr, OnChange, SqliteOptions};
 use crate::yaml::Bookmark;
 
 #[derive(Debug, Default)]
@@ -29,6 +29,15 @@ pub(crate) struct Entity {
     pub soft_delete: Option<Name>,
     pub tenant: Option<Name>,
     pub seed: Option<Located<SeedSource>>,
+    pub sqlite: SqliteTable,
+}
+
+/// `sqlite:`, for an adopted table.
+#[derive(Debug, Default)]
+pub(crate) struct SqliteTable {
+    pub options: SqliteOptions,
+    /// Properties of an entity's key, or columns of a join table.
+    pub nullable_key: Vec<Name>,
 }
 
 impl Entity {
@@ -111,6 +120,9 @@ pub(crate) struct Reference {
     pub one_to_one: bool,
     pub inverse: Option<Name>,
     pub index: Option<bool>,
+    pub deferral: Deferral,
+    /// `alternate_key: false`: a unique index holds `principal_key` already.
+    pub to_unique_index: bool,
     pub shadow: bool,
     /// `name:`, the constraint's name.
     pub stored_name: Option<Name>,
@@ -125,10 +137,27 @@ pub(crate) struct ManyToMany {
     pub inverse: Option<Name>,
     pub table: Option<Name>,
     pub schema: Option<Name>,
-    /// For the far side.
-    pub on_delete: Option<Located<OnChange>>,
+    /// The columns that point at the declaring entity.
+    pub near: JoinSide,
+    /// The columns that point at `to`.
+    pub far: JoinSide,
+    /// Its `properties` are the names of the join table's columns, and none leaves their order to convention.
+    pub key: KeyList,
+    pub sqlite: SqliteTable,
     pub was: Option<String>,
     pub comment: Option<String>,
+}
+
+/// What departs from convention on one side of a join table.
+#[derive(Debug, Default)]
+pub(crate) struct JoinSide {
+    pub columns: Vec<Name>,
+    /// `name:`, the foreign key's name.
+    pub stored_name: Option<Name>,
+    pub on_delete: Option<Located<OnChange>>,
+    pub on_update: Option<Located<OnChange>>,
+    pub index: Option<bool>,
+    pub index_name: Option<Name>,
 }
 
 /// An entry of `owns`.

@@ -18,7 +18,8 @@ use std::path::Path;
 use crate::schema::{ModelPath, Naming, PerProvider};
 use crate::{Error, Result};
 pub(crate) use entity::{
-    Aspect, Check, Csv, Entity, Index, KeyList, ManyToMany, OwnedType, Owns, Reference, SeedSource, Sharing, Split,
+    Aspect, Check, Csv, Entity, Index, JoinSide, KeyList, ManyToMany, OwnedType, Owns, Reference, SeedSource, Sharing,
+    Split, SqliteTable,
 };
 pub(crate) use faults::{Fault, Faults, loosely};
 pub(crate) use json_schema::json_schema;

@@ -1,7 +1,7 @@
 //! Properties and enums.
 
 use super::{Located, Name};
-use crate::schema::{Enumeration, Expr, HintSql, Member, PerProvider, Type, Value};
+use crate::schema::{Counter, Enumeration, Expr, HintSql, Member, PerProvider, Type, Value};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Property {
@@ -19,8 +19,9 @@ pub(crate) struct Property {
     pub default: Option<Box<Located<Expr>>>,
     pub computed: Option<Box<Located<Expr>>>,
     pub stored: bool,
-    /// `generated`: true for `identity`, false for `never`.
+    /// `generated`: true for any kind of identity, false for `never`.
     pub identity: Option<bool>,
+    pub counter: Counter,
     pub on_update: Option<Box<Located<Expr>>>,
     /// Also set for a rowversion.
     pub concurrency: bool,
@@ -52,6 +53,7 @@ impl Property {
             computed: None,
             stored: false,
             identity: None,
+            counter: Counter::Standard,
             on_update: None,
             concurrency: false,
             shadow: false,

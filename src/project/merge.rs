@@ -98,6 +98,7 @@ fn merge_table(tables: Three<&Table>) -> Result<Table, String> {
         indexes: merge_named(tables.map(|table| &table.indexes[..]), |index| &index.name, within("index"))?,
         checks: merge_named(tables.map(|table| &table.checks[..]), |check| &check.name, within("check"))?,
         comment: tables.map(|table| &table.comment).pick(|| format!("the comment on {name}"))?.clone(),
+        sqlite: tables.map(|table| table.sqlite).pick(|| format!("the SQLite options of {name}"))?,
         seed: Seed::default(),
         ..*tables.theirs
     };

@@ -1,6 +1,7 @@
 //! Authoring the migrations folder: the snapshot, each migration's record of its change, and the commands that write them.
 
 mod add;
+mod applied;
 mod consistency;
 mod delta;
 mod fit;

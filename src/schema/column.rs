@@ -26,6 +26,10 @@ pub(crate) struct Column {
     /// The model's default, as `Expr::Literal` for `default`. See [`Column::stored_default`].
     pub default: Option<Expr>,
     pub generation: Generation,
+    /// How an identity counts.
+    pub counter: Counter,
+    /// A part of the key that SQLite is to declare without NOT NULL, as an adopted table has it.
+    pub nullable_key: bool,
     pub on_update: Option<Expr>,
     pub enumeration: Option<Enumeration>,
     /// Set for an owned value with `json: true`; the column's origin is that of the `owns` entry.
@@ -46,6 +50,34 @@ pub(crate) enum Generation {
     },
 }
 
+/// The kinds of identity that adopted databases have. On an engine that lacks one, it is the standard one.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Counter {
+    /// It accepts explicit values and never reuses one.
+    #[default]
+    Standard,
+    /// PostgreSQL's `GENERATED ALWAYS`.
+    Always,
+    /// PostgreSQL's `serial`.
+    Serial,
+    /// SQLite's `INTEGER PRIMARY KEY` without `AUTOINCREMENT`.
+    RowId,
+}
+
+impl Counter {
+    pub const ALL: [Self; 4] = [Self::Standard, Self::Always, Self::Serial, Self::RowId];
+
+    /// What `generated` says for it.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Standard => "identity",
+            Self::Always => "always",
+            Self::Serial => "serial",
+            Self::RowId => "rowid",
+        }
+    }
+}
+
 impl Column {
     /// A required column with nothing else to it.
     pub fn new(name: &str, origin: ModelPath, ty: impl Into<ColumnType>) -> Self {
@@ -58,6 +90,8 @@ impl Column {
             required_in_part: false,
             default: None,
             generation: Generation::None,
+            counter: Counter::Standard,
+            nullable_key: false,
             on_update: None,
             enumeration: None,
             json: None,

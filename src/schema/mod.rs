@@ -11,12 +11,14 @@ mod table;
 mod types;
 mod value;
 
-pub(crate) use column::{Column, Enumeration, Generation, JsonMember, JsonShape, Member};
+pub(crate) use column::{Column, Counter, Enumeration, Generation, JsonMember, JsonShape, Member};
 pub(crate) use expr::{BinaryOp, Expr, Function, JsonField, Link, Piece};
 pub(crate) use hints::{Hint, HintKind, HintSql};
 pub(crate) use names::{ModelPath, Naming, PerProvider, TableName, mentions};
 pub(crate) use seed::Seed;
-pub(crate) use table::{Check, ForeignKey, Index, IndexColumn, Key, OnChange, Role, Table, View};
+pub(crate) use table::{
+    Check, Deferral, ForeignKey, Index, IndexColumn, Key, OnChange, Role, SqliteOptions, Table, View,
+};
 pub(crate) use types::{ColumnType, Type};
 pub(crate) use value::{Finite, Value};
 

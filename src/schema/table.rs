@@ -21,6 +21,16 @@ pub(crate) struct Table {
     pub checks: Vec<Check>,
     pub comment: Option<String>,
     pub seed: Seed,
+    pub sqlite: SqliteOptions,
+}
+
+/// What an adopted SQLite table must keep when it is rebuilt.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct SqliteOptions {
+    pub strict: bool,
+    pub without_rowid: bool,
+    /// The table has something that the model cannot say, so it must not be rebuilt.
+    pub no_rebuild: bool,
 }
 
 /// What a table's rows stand for.
@@ -56,6 +66,7 @@ impl Table {
             checks: Vec::new(),
             comment: None,
             seed: Seed::default(),
+            sqlite: SqliteOptions::default(),
         }
     }
 
@@ -99,6 +110,27 @@ pub(crate) struct ForeignKey {
     pub principal_columns: Vec<String>,
     pub on_delete: OnChange,
     pub on_update: OnChange,
+    pub deferral: Deferral,
+}
+
+/// When a foreign key is checked, on the engines that can put it off.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Deferral {
+    #[default]
+    Never,
+    /// After each statement, unless the transaction asks otherwise.
+    Immediate,
+    /// At the end of the transaction.
+    Deferred,
+}
+
+impl Deferral {
+    /// What `deferrable` says for each.
+    pub const WORDS: [(Self, &'static str); 2] = [(Self::Immediate, "immediate"), (Self::Deferred, "deferred")];
+
+    pub fn word(self) -> Option<&'static str> {
+        Self::WORDS.iter().find(|(deferral, _)| *deferral == self).map(|(_, word)| *word)
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use crate::schema::{Check, Column, ColumnType, Expr, ForeignKey, Index, Key, Naming, Table, TableName, Value, View};
+use crate::schema::{
+    Check, Column, ColumnType, Counter, Expr, ForeignKey, Index, Key, Naming, Table, TableName, Value, View,
+};
 
 #[derive(Debug, Clone)]
 pub(crate) enum Step<'a> {
@@ -91,6 +93,12 @@ pub(crate) enum Step<'a> {
         table: Table,
         column: String,
         identity: bool,
+    },
+    /// An identity becomes one of another kind, and counts on from where it was. For [`super::Alteration::Using`] only.
+    SetCounter {
+        table: TableName,
+        column: &'a Column,
+        from: Counter,
     },
     /// The table or its identity column has a new name, which whatever counts its ids should follow.
     RenameIdentity {

@@ -1,5 +1,7 @@
 //! `dbx database ...`
 
+mod baseline;
+mod drift;
 mod drop;
 mod ensure_created;
 pub(super) mod repair;
@@ -13,6 +15,8 @@ pub(super) enum Command {
     Update(update::Args),
     Drop(drop::Args),
     EnsureCreated(ensure_created::Args),
+    Drift(drift::Args),
+    Baseline(baseline::Args),
     Repair(repair::Args),
 }
 
@@ -21,6 +25,8 @@ pub(super) fn run(context: &Context, command: Command) -> Result<Outcome> {
         Command::Update(args) => update::run(context, args),
         Command::Drop(args) => drop::run(context, args),
         Command::EnsureCreated(args) => ensure_created::run(context, args),
+        Command::Drift(args) => drift::run(context, args),
+        Command::Baseline(args) => baseline::run(context, args),
         Command::Repair(args) => repair::run(context, args),
     }
 }

@@ -1,5 +1,7 @@
 //! PostgreSQL.
 
+#[cfg(feature = "cli")]
+pub(super) mod catalog;
 #[cfg(feature = "postgres")]
 mod certificate;
 #[cfg(feature = "postgres")]

@@ -1,5 +1,7 @@
 //! SQLite.
 
+#[cfg(feature = "cli")]
+pub(super) mod catalog;
 #[cfg(feature = "sqlite")]
 mod driver;
 #[cfg(feature = "sqlite")]

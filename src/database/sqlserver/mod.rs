@@ -1,4 +1,6 @@
 //! SQL Server.
 
 #[cfg(feature = "cli")]
+pub(super) mod catalog;
+#[cfg(feature = "cli")]
 pub(crate) mod sqlcmd;

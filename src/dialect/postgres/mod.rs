@@ -60,6 +60,10 @@ impl Syntax for Postgres {
         Limits { name: NameLimit::Bytes(63), single_cascade_path: false, decimal_precision: 1000, columns: 1600 }
     }
 
+    fn defers_foreign_keys(&self) -> bool {
+        true
+    }
+
     fn text(&self, text: &str) -> Sql {
         types::text(text)
     }

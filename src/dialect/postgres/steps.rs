@@ -74,8 +74,9 @@ impl<'a> Writer<'a> {
             Step::DropDefault { table, column } => {
                 self.alter(table, &format!("ALTER COLUMN {} DROP DEFAULT", quote(column)))
             }
-            Step::SetIdentity { table, column, identity: true } => self.all(identity::add(&table.name, column)),
+            Step::SetIdentity { table, column, identity: true } => self.all(identity::add(table, column)),
             Step::SetIdentity { table, column, identity: false } => self.all(identity::remove(&table.name, column)),
+            Step::SetCounter { table, column, from } => self.script.statement(identity::change(table, column, *from)),
             Step::RenameIdentity { table, column } => self.script.statement(identity::rename(table, column)),
             Step::AdvanceIdentity { table, column } => {
                 self.script.note(&format!("The next id of {table} must lie above those just written."));
@@ -122,13 +123,20 @@ impl<'a> Writer<'a> {
             Step::DropView(view) => self.all(tables::drop_view(&Postgres, view)),
             Step::CopyRows { table, columns, rows, .. } => {
                 self.hold_sources(Some(&rows.table), columns);
-                self.script.statement(rows::copy(&Postgres, table, columns, rows)?);
+                let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
+                let insert = rows::copy(&Postgres, table, columns, rows)?;
+                self.script.statement(identity::overriding(insert, self.target.table(table), &names));
             }
             Step::Update { table, set, filter } => {
                 self.hold_sources(None, set);
                 self.script.statement(rows::update(&Postgres, table, set, filter.as_ref())?);
             }
-            Step::InsertRows { table, columns, rows } => self.all(rows::insert(&Postgres, table, columns, rows)),
+            Step::InsertRows { table, columns, rows } => {
+                let (target, names) =
+                    (self.target.table(table), columns.iter().map(|column| column.name.as_str()).collect::<Vec<_>>());
+                let inserts = rows::insert(&Postgres, table, columns, rows);
+                self.all(inserts.into_iter().map(|insert| identity::overriding(insert, target, &names)));
+            }
             Step::UpdateRow { table, key, set } => {
                 self.script.statement(rows::update_row(&Postgres, table, key, set, |_| Ok("DEFAULT".to_owned()))?);
             }

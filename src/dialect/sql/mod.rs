@@ -37,6 +37,10 @@ pub(crate) trait Syntax: Engine {
         }
     }
 
+    fn defers_foreign_keys(&self) -> bool {
+        false
+    }
+
     /// A string on one line, so that no conversion of line ends can alter it.
     fn text(&self, text: &str) -> Sql;
 

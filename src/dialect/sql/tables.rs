@@ -2,7 +2,7 @@
 
 use super::{Printer, Syntax, applies, quote_all, raw};
 use crate::Result;
-use crate::schema::{Check, ForeignKey, Index, Key, OnChange, Table, TableName, View};
+use crate::schema::{Check, Deferral, ForeignKey, Index, Key, OnChange, Table, TableName, View};
 
 /// `CREATE TABLE` with a line for each column and constraint.
 pub(crate) fn create(syntax: &dyn Syntax, table: &TableName, lines: &[String]) -> String {
@@ -33,9 +33,15 @@ pub(crate) fn foreign_key(syntax: &dyn Syntax, key: &ForeignKey) -> String {
 }
 
 pub(crate) fn references(syntax: &dyn Syntax, key: &ForeignKey) -> String {
-    let mut sql =
-        format!("REFERENCES {} ({})", syntax.quote_table(&key.principal), quote_all(syntax, &key.principal_columns));
-    for (event, action) in [("DELETE", key.on_delete), ("UPDATE", key.on_update)] {
+    let (principal, columns) = (syntax.quote_table(&key.principal), quote_all(syntax, &key.principal_columns));
+    let deferral = if syntax.defers_foreign_keys() { key.deferral } else { Deferral::Never };
+    format!("REFERENCES {principal} ({columns}){}", rules(key.on_delete, key.on_update, deferral))
+}
+
+/// What follows a foreign key's principal, with a space before it.
+pub(crate) fn rules(on_delete: OnChange, on_update: OnChange, deferral: Deferral) -> String {
+    let mut sql = String::new();
+    for (event, action) in [("DELETE", on_delete), ("UPDATE", on_update)] {
         let action = match action {
             OnChange::NoAction => continue,
             OnChange::Restrict => "RESTRICT",
@@ -45,7 +51,11 @@ pub(crate) fn references(syntax: &dyn Syntax, key: &ForeignKey) -> String {
         };
         sql.push_str(&format!(" ON {event} {action}"));
     }
-    sql
+    sql + match deferral {
+        Deferral::Never => "",
+        Deferral::Immediate => " DEFERRABLE",
+        Deferral::Deferred => " DEFERRABLE INITIALLY DEFERRED",
+    }
 }
 
 /// `None` for a check that is written for other engines only.

@@ -2,7 +2,7 @@
 
 use super::{Sqlite, types};
 use crate::dialect::sql::{Printer, Sql, Syntax, applies, stored_as, tables};
-use crate::schema::{Column, Expr, ForeignKey, Generation, Table, Value};
+use crate::schema::{Column, Counter, Expr, ForeignKey, Generation, Table, Value};
 use crate::steps::Engine;
 use crate::{Error, ErrorKind, Result};
 
@@ -10,30 +10,50 @@ pub(super) fn create_table(table: &Table, foreign_keys: &[&ForeignKey]) -> Resul
     let mut key = table.primary_key.as_ref();
     let mut lines = Vec::new();
     for column in &table.columns {
+        check_type(table, column)?;
         let mut line = definition(column)?;
         if column.is_identity() {
             let is_key = table.key_columns() == std::slice::from_ref(&column.name);
-            let fits = is_key && types::name(&column.ty).eq_ignore_ascii_case("INTEGER");
+            let fits = is_key && !table.sqlite.without_rowid && types::name(&column.ty).eq_ignore_ascii_case("INTEGER");
             let key = key.take().filter(|_| fits).ok_or_else(|| {
                 let message = format!(
-                    "{} cannot be an identity on SQLite, which counts only an INTEGER that is the whole key",
+                    "{} cannot be an identity on SQLite, which counts only an INTEGER that is the whole key of a table with rowids",
                     column.origin()
                 );
                 Error::new(ErrorKind::Model, message)
                     .with_hint("make it the entity's key, or give it `generated: never`")
             })?;
-            line.push_str(&format!(" CONSTRAINT {} PRIMARY KEY AUTOINCREMENT", Sqlite.quote(&key.name)));
+            let counter = if autoincrements(column) { " AUTOINCREMENT" } else { "" };
+            line.push_str(&format!(" CONSTRAINT {} PRIMARY KEY{counter}", Sqlite.quote(&key.name)));
         }
         lines.push(line);
     }
     lines.extend(key.map(|key| tables::primary_key(&Sqlite, key)));
     lines.extend(tables::constraints(&Sqlite, table, foreign_keys)?);
-    Ok(tables::create(&Sqlite, &table.name, &lines))
+    let options = [table.sqlite.strict.then_some(" STRICT"), table.sqlite.without_rowid.then_some(" WITHOUT ROWID")];
+    Ok(tables::create(&Sqlite, &table.name, &lines) + &options.into_iter().flatten().collect::<Vec<_>>().join(","))
+}
+
+pub(super) fn autoincrements(column: &Column) -> bool {
+    column.is_identity() && column.counter != Counter::RowId
+}
+
+/// A STRICT table knows six types.
+pub(super) fn check_type(table: &Table, column: &Column) -> Result<()> {
+    let name = types::name(&column.ty);
+    let is_known = ["INT", "INTEGER", "REAL", "TEXT", "BLOB", "ANY"].iter().any(|ty| name.eq_ignore_ascii_case(ty));
+    if table.sqlite.strict && !is_known && !column.ty.native.contains_key(&Sqlite.provider()) {
+        let message = format!("{} would be {name}, which a STRICT table cannot have", column.origin());
+        return Err(Error::new(ErrorKind::Model, message).with_hint("give it `column_type: { sqlite: REAL }`"));
+    }
+    Ok(())
 }
 
 pub(super) fn definition(column: &Column) -> Result<String> {
     let mut sql = format!("{} {}", Sqlite.quote(&column.name), Sqlite.declared_type(column));
-    if !column.nullable {
+    // A column may have no type.
+    sql.truncate(sql.trim_end().len());
+    if !column.nullable && !column.nullable_key {
         sql.push_str(" NOT NULL");
     }
     if let Generation::Computed { expr, stored } = &column.generation {

@@ -66,6 +66,10 @@ impl Syntax for Sqlite {
         Limits { name: NameLimit::None, single_cascade_path: false, decimal_precision: 1000, columns: 2000 }
     }
 
+    fn defers_foreign_keys(&self) -> bool {
+        true
+    }
+
     fn text(&self, text: &str) -> Sql {
         types::text(text)
     }
@@ -88,8 +92,8 @@ impl Syntax for Sqlite {
 }
 
 impl Dialect for Sqlite {
-    fn render(&self, steps: &[Step<'_>], _target: &Schema, options: Options) -> Result<String> {
-        steps::render(steps, options)
+    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
+        steps::render(steps, target, options)
     }
 
     fn default_sql(&self, column: &Column) -> Result<Option<String>> {

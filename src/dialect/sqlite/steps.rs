@@ -3,13 +3,20 @@
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::{Sqlite, columns, guards, triggers, types};
-use crate::Result;
 use crate::dialect::Options;
 use crate::dialect::sql::{Script, Syntax, rows, tables, unexpected};
-use crate::schema::{Column, Table, TableName};
+use crate::schema::{Column, Schema, Table, TableName};
 use crate::steps::{ObjectKind, Step};
+use crate::{Error, ErrorKind, Result};
 
-pub(super) fn render(steps: &[Step<'_>], options: Options) -> Result<String> {
+pub(super) fn render(steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
+    for step in steps {
+        if let Step::AddColumn { table, column, .. } = step
+            && let Some(table) = target.table(table).filter(|table| table.column(&column.name).is_some())
+        {
+            columns::check_type(table, column)?;
+        }
+    }
     let mut writer = Writer { script: Script::default(), options, guarded: false };
     if steps.iter().any(|step| matches!(step, Step::ReplaceTable { .. })) {
         writer.guard(guards::foreign_keys_are_off());
@@ -23,6 +30,18 @@ pub(super) fn render(steps: &[Step<'_>], options: Options) -> Result<String> {
         writer.check_dependents();
     }
     Ok(writer.script.finish())
+}
+
+fn refuse_rebuild(table: &Table) -> Error {
+    let message = format!(
+        "this change, or its way back, rebuilds {} on SQLite, and {} says `no_rebuild`: the copy would lack the clauses \
+         that the model cannot say",
+        table.name, table.origin
+    );
+    Error::new(ErrorKind::Model, message).with_hint(
+        "remove `no_rebuild` in a migration of its own, then add those clauses by hand to each CREATE TABLE that \
+         rebuilds it; `dbx database drift` lists them",
+    )
 }
 
 struct Writer {
@@ -47,6 +66,7 @@ impl Writer {
             }
             Step::DropTable(table) => self.script.statement(format!("DROP TABLE {}", Sqlite.quote_table(table))),
             Step::RenameTable { from, to } => self.rename_table(&from.name, &to.name),
+            Step::ReplaceTable { new, .. } if new.sqlite.no_rebuild => return Err(refuse_rebuild(new)),
             Step::ReplaceTable { copy, new, known_columns } => self.replace_table(copy, new, known_columns),
             Step::AddColumn { table, column, reference, .. } => {
                 let mut definition = columns::definition(column)?;
@@ -101,6 +121,7 @@ impl Writer {
             | Step::SetDefault { .. }
             | Step::DropDefault { .. }
             | Step::SetIdentity { .. }
+            | Step::SetCounter { .. }
             | Step::AddPrimaryKey { .. }
             | Step::AddAlternateKey { .. }
             | Step::AddForeignKey { .. }
@@ -142,7 +163,7 @@ impl Writer {
         self.guard(guards::missing_columns(table, known_columns));
         self.script.directive(&format!("set-aside {}", utf8_percent_encode(&table.name, ESCAPED)));
         self.guard(guards::hand_made_objects(table));
-        if new.identity().is_some() {
+        if new.columns.iter().any(columns::autoincrements) {
             let (old, copy) = (types::text(&table.name), types::text(&copy.name));
             self.script.statement(format!(
                 "UPDATE sqlite_sequence\n\

@@ -61,7 +61,7 @@ impl Writer<'_> {
                 self.batches.add(rows::drop_table(table));
             }
             Step::RenameTable { from, to } => self.rename_table(from, to),
-            Step::ReplaceTable { .. } => return Err(unexpected(&SqlServer, step)),
+            Step::ReplaceTable { .. } | Step::SetCounter { .. } => return Err(unexpected(&SqlServer, step)),
             Step::SetComment { table, column, old, new } => {
                 let subject = column.as_ref().map_or(Subject::Table(table), |column| Subject::Column(table, column));
                 self.batches.add_all(self.comments.change(subject, old.is_some(), new.as_deref())?);

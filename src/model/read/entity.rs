@@ -3,7 +3,10 @@
 use std::rc::Rc;
 
 use super::{Scope, keys};
-use crate::model::{Aspect, Check, Csv, Entity, Index, KeyList, Located, Name, OwnedType, SeedSource, View};
+use crate::model::{
+    Aspect, Check, Csv, Entity, Index, KeyList, Located, Name, OwnedType, SeedSource, SqliteTable, View,
+};
+use crate::schema::SqliteOptions;
 use crate::yaml::Node;
 
 impl<'a> Scope<'a> {
@@ -11,7 +14,7 @@ impl<'a> Scope<'a> {
         let reader = self.reader;
         let fields = reader.fields(node, "an entity", keys::ENTITY);
         if fields.get("shares_table").is_some() {
-            fields.forbid(&["table", "schema", "splits"], "on an entity that shares another's table");
+            fields.forbid(&["table", "schema", "splits", "sqlite"], "on an entity that shares another's table");
         }
         Entity {
             name,
@@ -34,7 +37,23 @@ impl<'a> Scope<'a> {
             soft_delete: fields.text("soft_delete"),
             tenant: fields.text("tenant"),
             seed: fields.get("seed").and_then(|node| self.seed(node)),
+            sqlite: self.sqlite(fields.get("sqlite")),
         }
+    }
+
+    pub fn sqlite(self, node: Option<Node<'a>>) -> SqliteTable {
+        let Some(fields) = node.map(|node| self.reader.fields(node, "`sqlite`", keys::SQLITE)) else {
+            return SqliteTable::default();
+        };
+        let options = SqliteOptions {
+            strict: fields.is_set("strict"),
+            without_rowid: fields.is_set("without_rowid"),
+            no_rebuild: fields.is_set("no_rebuild"),
+        };
+        if options.without_rowid {
+            fields.forbid(&["nullable_key"], "beside `without_rowid`, whose key is never NULL");
+        }
+        SqliteTable { options, nullable_key: self.reader.texts(fields.get("nullable_key")) }
     }
 
     pub fn aspect(self, name: Name, node: Node<'a>) -> Aspect {

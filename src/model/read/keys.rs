@@ -21,7 +21,7 @@ pub(crate) const DRIVERS: [&str; 6] =
 #[rustfmt::skip]
 pub(crate) const ENTITY: Keys = &[
     "table", "schema", "was", "comment", "aspects", "key", "properties", "alternate_keys", "indexes", "checks",
-    "references", "many_to_many", "owns", "splits", "shares_table", "soft_delete", "tenant", "seed",
+    "references", "many_to_many", "owns", "splits", "shares_table", "soft_delete", "tenant", "seed", "sqlite",
 ];
 #[rustfmt::skip]
 pub(crate) const PROPERTY: Keys = &[
@@ -35,9 +35,13 @@ pub(crate) const CHECK: Keys = &["sql", "name"];
 #[rustfmt::skip]
 pub(crate) const REFERENCE: Keys = &[
     "to", "foreign_key", "principal_key", "on_delete", "on_update", "one_to_one", "inverse", "index", "shadow", "name",
-    "was", "comment",
+    "deferrable", "alternate_key", "was", "comment",
 ];
-pub(crate) const MANY_TO_MANY: Keys = &["to", "inverse", "table", "schema", "on_delete", "was", "comment"];
+pub(crate) const MANY_TO_MANY: Keys =
+    &["to", "inverse", "table", "schema", "on_delete", "near", "far", "key", "sqlite", "was", "comment"];
+pub(crate) const JOIN_SIDE: Keys = &["columns", "name", "on_delete", "on_update", "index", "index_name"];
+pub(crate) const JOIN_KEY: Keys = &["columns", "name"];
+pub(crate) const SQLITE: Keys = &["strict", "without_rowid", "nullable_key", "no_rebuild"];
 pub(crate) const OWNS: Keys =
     &["type", "nullable", "prefix", "columns", "table", "schema", "key", "many", "json", "column", "was", "comment"];
 pub(crate) const SPLIT: Keys = &["properties", "key", "schema"];

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::reader::without_mark;
 use super::{Fields, Scope, enums, keys};
 use crate::model::{Located, Name, Property, json_of, value_of};
-use crate::schema::{Expr, Type};
+use crate::schema::{Counter, Expr, Type};
 use crate::yaml::Node;
 
 #[rustfmt::skip]
@@ -47,14 +47,17 @@ impl<'a> Scope<'a> {
         let per_provider = |key| fields.get(key).map(|node| reader.per_provider(node)).unwrap_or_default();
         let literal =
             fields.get("default").filter(|_| !property.untyped).and_then(|node| self.literal(&property, node));
+        let counters = Counter::ALL.map(|counter| (counter.word(), Some(counter)));
+        let generated = fields.choice("generated", &[&counters[..], &[("never", None)]].concat());
         let property = Property {
             column: fields.identifier("column"),
-            column_type: per_provider("column_type"),
+            column_type: fields.get("column_type").map(|node| reader.column_type(node)).unwrap_or_default(),
             order: fields.number("order"),
             default: literal.map(Box::new).or(expression("default_sql")),
             computed: expression("computed"),
             stored: fields.is_set("stored"),
-            identity: fields.choice("generated", &[("identity", true), ("never", false)]),
+            identity: generated.map(|counter| counter.is_some()),
+            counter: generated.flatten().unwrap_or_default(),
             on_update: expression("on_update"),
             concurrency: fields.is_set("concurrency") || property.ty == Type::RowVersion,
             shadow: fields.is_set("shadow"),

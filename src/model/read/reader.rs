@@ -163,6 +163,19 @@ impl<'a> Reader<'a> {
         node.entries().filter_map(|(key, value)| Some((self.provider(&self.text(key)?)?, text(value)?))).collect()
     }
 
+    /// As [`Self::per_provider`], except that `{ sqlite: "" }` is a column without a type.
+    pub fn column_type(self, node: Node<'_>) -> PerProvider {
+        match node.get(Provider::Sqlite.name()).filter(|ty| ty.scalar() == Some("") && !ty.is_null()) {
+            Some(_) => node
+                .entries()
+                .filter_map(|(key, ty)| {
+                    Some((self.provider(&self.text(key)?)?, self.text(ty)?.value.trim().to_owned()))
+                })
+                .collect(),
+            None => self.per_provider(node),
+        }
+    }
+
     /// An expression over property names, or raw SQL for each of `providers`.
     pub fn expression(self, node: Node<'_>, providers: &[Provider]) -> Option<Located<Expr>> {
         if node.is_map() {

@@ -2,8 +2,8 @@
 
 use super::reader::without_mark;
 use super::{Fields, Scope, Section, keys};
-use crate::model::{Located, ManyToMany, Name, Owns, Reference, Sharing, Split};
-use crate::schema::OnChange;
+use crate::model::{JoinSide, KeyList, Located, ManyToMany, Name, Owns, Reference, Sharing, Split};
+use crate::schema::{Deferral, OnChange};
 use crate::yaml::Node;
 
 pub(in crate::model) const ON_CHANGE: [(&str, OnChange); 5] = [
@@ -31,6 +31,10 @@ impl<'a> Scope<'a> {
             one_to_one: fields.is_set("one_to_one"),
             inverse: fields.name("inverse"),
             index: fields.flag("index"),
+            deferral: fields
+                .choice("deferrable", &Deferral::WORDS.map(|(deferral, word)| (word, deferral)))
+                .unwrap_or_default(),
+            to_unique_index: fields.flag("alternate_key") == Some(false),
             shadow: fields.is_set("shadow"),
             stored_name: fields.identifier("name"),
             was: fields.was(),
@@ -40,16 +44,49 @@ impl<'a> Scope<'a> {
 
     pub fn many_to_many(self, name: Name, node: Node<'a>) -> Option<ManyToMany> {
         let fields = self.reader.short_or_fields(node, "a many-to-many relationship", keys::MANY_TO_MANY);
+        let (near, mut far) = (self.join_side(fields.get("near")), self.join_side(fields.get("far")));
+        if far.on_delete.is_some() {
+            fields.forbid(&["on_delete"], "beside the `on_delete` of `far`");
+        } else {
+            far.on_delete = self.on_change(&fields, "on_delete");
+        }
+        let key = fields.get("key").map(|node| {
+            let fields = self.reader.short_or_fields(node, "a key", keys::JOIN_KEY);
+            KeyList {
+                properties: fields.identifiers("columns"),
+                name: fields.identifier("name"),
+                place: self.reader.place(node),
+            }
+        });
         Some(ManyToMany {
             name,
             to: self.reader.text(fields.required("to")?).filter(|to| self.is_among(self.entities, "entity", to))?,
             inverse: fields.name("inverse"),
             table: fields.identifier("table"),
             schema: fields.identifier("schema"),
-            on_delete: self.on_change(&fields, "on_delete"),
+            near,
+            far,
+            key: key.unwrap_or_default(),
+            sqlite: self.sqlite(fields.get("sqlite")),
             was: fields.was(),
             comment: fields.comment(),
         })
+    }
+
+    fn join_side(self, node: Option<Node<'a>>) -> JoinSide {
+        let side = |node| self.reader.short_or_fields(node, "a side of a join table", keys::JOIN_SIDE);
+        let Some(fields) = node.map(side) else { return JoinSide::default() };
+        if fields.get("index_name").is_some() {
+            fields.forbid(&["index"], "beside `index_name`");
+        }
+        JoinSide {
+            columns: fields.identifiers("columns"),
+            stored_name: fields.identifier("name"),
+            on_delete: self.on_change(&fields, "on_delete"),
+            on_update: self.on_change(&fields, "on_update"),
+            index: fields.flag("index"),
+            index_name: fields.identifier("index_name"),
+        }
     }
 
     pub fn owns(self, name: Name, node: Node<'a>) -> Option<Owns> {

@@ -5,12 +5,12 @@ use super::{ACTIONS, ROLES};
 use crate::expression::stored::{self, ColumnTypes};
 use crate::project::consistency::check_table;
 use crate::schema::{
-    Check, Column, ColumnType, Enumeration, Expr, ForeignKey, Generation, Index, IndexColumn, JsonMember, JsonShape,
-    Key, Member, ModelPath, Naming, Role, Seed, Table, Type,
+    Check, Column, ColumnType, Counter, Deferral, Enumeration, Expr, ForeignKey, Generation, Index, IndexColumn,
+    JsonMember, JsonShape, Key, Member, ModelPath, Naming, Role, Seed, SqliteOptions, Table, Type,
 };
 use crate::yaml::Node;
 
-const TABLE_KEYS: [&str; 14] = [
+const TABLE_KEYS: [&str; 17] = [
     "table",
     "origin",
     "columns",
@@ -25,9 +25,12 @@ const TABLE_KEYS: [&str; 14] = [
     "checks",
     "seed_columns",
     "seed",
+    "strict",
+    "without_rowid",
+    "no_rebuild",
 ];
 
-const COLUMN_KEYS: [&str; 19] = [
+const COLUMN_KEYS: [&str; 21] = [
     "type",
     "origin",
     "identity",
@@ -46,6 +49,8 @@ const COLUMN_KEYS: [&str; 19] = [
     "many",
     "json",
     "collation",
+    "counter",
+    "nullable_key",
     "comment",
 ];
 
@@ -73,6 +78,11 @@ pub(super) fn read_table(node: Node<'_>) -> Read<Table> {
         checks: fields.named("checks", |name, node| Ok(Check { name, condition: expr(node, types)? }))?,
         comment: fields.text("comment")?,
         seed: read_seed(fields, types)?,
+        sqlite: SqliteOptions {
+            strict: fields.flag("strict")?,
+            without_rowid: fields.flag("without_rowid")?,
+            no_rebuild: fields.flag("no_rebuild")?,
+        },
         origin,
     };
     check_table(&table).map_err(|problem| fault(node, problem))?;
@@ -110,6 +120,9 @@ fn read_column(name: String, node: Node<'_>, table: &ModelPath, types: &ColumnTy
             None if fields.flag("identity")? => Generation::Identity,
             None => Generation::None,
         },
+        counter: fields
+            .or_default("counter", |node| one_of(node, &Counter::ALL.map(|counter| (counter, counter.word()))))?,
+        nullable_key: fields.flag("nullable_key")?,
         on_update: fields.optional("on_update", |node| expr(node, types))?,
         enumeration: read_enumeration(fields)?,
         json: read_json(fields)?,
@@ -160,7 +173,10 @@ fn read_json(fields: Fields<'_>) -> Read<Option<JsonShape>> {
 }
 
 fn read_foreign_key(name: String, node: Node<'_>) -> Read<ForeignKey> {
-    let fields = Fields::new(node, &["columns", "to", "to_columns", "on_delete", "origin", "to_schema", "on_update"])?;
+    let fields = Fields::new(
+        node,
+        &["columns", "to", "to_columns", "on_delete", "origin", "to_schema", "on_update", "deferrable"],
+    )?;
     Ok(ForeignKey {
         name,
         origin: fields.required("origin", path)?,
@@ -169,6 +185,7 @@ fn read_foreign_key(name: String, node: Node<'_>) -> Read<ForeignKey> {
         principal_columns: fields.required("to_columns", names)?,
         on_delete: fields.or_default("on_delete", |node| one_of(node, &ACTIONS))?,
         on_update: fields.or_default("on_update", |node| one_of(node, &ACTIONS))?,
+        deferral: fields.or_default("deferrable", |node| one_of(node, &Deferral::WORDS))?,
     })
 }
 

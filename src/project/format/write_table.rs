@@ -4,8 +4,8 @@ use super::write::{Writer, is_of_type};
 use super::{ACTIONS, ROLES};
 use crate::expression::stored::{self, ColumnTypes};
 use crate::schema::{
-    Column, Enumeration, Expr, ForeignKey, Generation, Index, JsonShape, Key, Naming, OnChange, Role, Table, Type,
-    Value,
+    Column, Counter, Enumeration, Expr, ForeignKey, Generation, Index, JsonShape, Key, Naming, OnChange, Role, Table,
+    Type, Value,
 };
 
 fn name_in<T: PartialEq>(names: &[(T, &'static str)], wanted: T) -> Option<&'static str> {
@@ -28,6 +28,7 @@ impl Writer {
             checks,
             comment,
             seed: _,
+            sqlite,
         } = table;
         let types = &|name: &str| table.column(name).map(|column| column.ty.model);
         self.item(depth).raw("table: ").scalar(&name.name).end_line();
@@ -37,6 +38,9 @@ impl Writer {
         self.optional_line(depth, "role", name_in(&ROLES, *role).filter(|_| *role != Role::Entity));
         self.optional_line(depth, "naming", (*naming == Naming::SnakeCase).then_some("snake_case"));
         self.optional_line(depth, "comment", comment.as_deref());
+        let flags =
+            [("strict", sqlite.strict), ("without_rowid", sqlite.without_rowid), ("no_rebuild", sqlite.no_rebuild)];
+        flags.into_iter().for_each(|(key, is_set)| _ = self.optional_line(depth, key, is_set.then_some("true")));
         self.entries(
             depth,
             "columns",
@@ -95,6 +99,8 @@ impl Writer {
             required_in_part,
             default,
             generation,
+            counter,
+            nullable_key,
             on_update,
             enumeration,
             json,
@@ -124,6 +130,9 @@ impl Writer {
                     writer.field("computed").expr(expr, types).flag("stored", *stored);
                 }
             }
+            writer
+                .optional("counter", (*counter != Counter::Standard).then(|| counter.word()))
+                .flag("nullable_key", *nullable_key);
             on_update.iter().for_each(|expr| _ = writer.field("on_update").expr(expr, types));
             writer.enumeration(enumeration.as_ref()).json(json.as_ref());
             if !collation.is_empty() {
@@ -170,13 +179,13 @@ impl Writer {
     }
 
     fn foreign_key(&mut self, key: &ForeignKey) {
-        let ForeignKey { name: _, origin, columns, principal, principal_columns, on_delete, on_update } = key;
+        let ForeignKey { name: _, origin, columns, principal, principal_columns, on_delete, on_update, deferral } = key;
         let action = |action: &OnChange| name_in(&ACTIONS, *action).filter(|_| *action != OnChange::NoAction);
         self.map(|writer| {
             writer.field("columns").names(columns).field("to").scalar(&principal.name);
             writer.optional("to_schema", principal.schema.as_deref()).field("to_columns").names(principal_columns);
             writer.optional("on_delete", action(on_delete)).optional("on_update", action(on_update));
-            writer.field("origin").path(origin);
+            writer.optional("deferrable", deferral.word()).field("origin").path(origin);
         });
     }
 

@@ -1,7 +1,7 @@
 //! How one engine alters one existing table.
 
 use crate::diff::{Lens, Object, Plan};
-use crate::schema::{Column, Expr, ForeignKey, Function, Generation, Table};
+use crate::schema::{Column, Counter, Expr, ForeignKey, Function, Generation, Table};
 use crate::steps::{Alteration, Engine};
 
 pub(in crate::steps) struct Alter<'a> {
@@ -160,6 +160,8 @@ impl<'a> Alter<'a> {
             retyped
                 || old.nullable != new.nullable
                 || old.is_identity() != new.is_identity()
+                || old.nullable_key != new.nullable_key
+                || (old.counter == Counter::RowId) != (new.counter == Counter::RowId)
                 || !plan.same_expr(table, old.stored_default(), new.stored_default(), lens(engine))
                 || (rewrite.is_some() && in_key())
         });
@@ -175,7 +177,8 @@ impl<'a> Alter<'a> {
             (None, Some(Object::ForeignKey(key))) => !declared_inline(key),
             _ => true,
         });
-        redefined || hard_to_add || constraint_changes
+        let options = |table: &Table| (table.sqlite.strict, table.sqlite.without_rowid);
+        redefined || hard_to_add || constraint_changes || options(self.old) != options(self.new)
     }
 
     /// A computed column comes down with what it reads, which may be another computed column.

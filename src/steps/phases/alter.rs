@@ -209,6 +209,9 @@ impl<'a> Phases<'a, '_> {
             {
                 self.steps.push(Step::RenameIdentity { table: table.clone(), column: new.name.clone() });
             }
+            if old.counter != new.counter && self.is(Alteration::Using) {
+                self.steps.push(Step::SetCounter { table: table.clone(), column: new, from: old.counter });
+            }
             if rewrite.is_some_and(|value| !is_plain(value, old)) {
                 self.steps.push(Step::AdvanceIdentity { table, column: new.name.clone() });
             }
