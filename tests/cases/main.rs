@@ -37,7 +37,7 @@ macro_rules! case_files {
     };
 }
 
-case_files!(basics, combinations, engine_traps, refactorings, seed_data, values);
+case_files!(basics, combinations, engine_traps, refactorings, seed_data, values, hints, keys, moves);
 
 fn cases_in(module: &str) -> Vec<Case> {
     let path = repository(&format!("fixtures/cases/{}.yaml", module.replace('_', "-")));

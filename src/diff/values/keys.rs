@@ -69,7 +69,7 @@ impl<'a> Planner<'_, 'a> {
             });
             let new_value = self.column_value(principal);
             let converted = self.convert_hint(&Place::of_column(self.new, principal.0, principal.1)).is_some();
-            let plain = new_value.as_ref().and_then(plainly_read).is_some();
+            let plain = new_value.as_ref().and_then(plainly_read) == Some(&old_key.principal_columns[position]);
             let recoded = field.enumeration().is_some() && !converted;
             if same_column
                 && (plain || recoded || self.new.tables[principal.0].columns[principal.1].computed().is_some())
