@@ -97,11 +97,15 @@ pub(crate) struct Lens {
 
 impl<'a> Plan<'a> {
     pub fn object_pairs(&self, table: usize, lens: Lens) -> Vec<ObjectPair<'a>> {
-        let mut old = self.predecessor(table).map(Object::all).unwrap_or_default();
-        let mut pairs: Vec<_> = Object::all(&self.new.tables[table])
-            .into_iter()
-            .map(|new| ObjectPair { old: None, new: Some(new) })
-            .collect();
+        // A check that is written for other engines only is not there at all.
+        let is_there = |object: &Object<'_>| match (object, object.condition(), lens.provider) {
+            (Object::Check(_), Some(Expr::Raw(texts)), Some(provider)) => texts.contains_key(&provider),
+            _ => true,
+        };
+        let objects = |table| Object::all(table).into_iter().filter(is_there).collect::<Vec<_>>();
+        let mut old = self.predecessor(table).map(objects).unwrap_or_default();
+        let mut pairs: Vec<_> =
+            objects(&self.new.tables[table]).into_iter().map(|new| ObjectPair { old: None, new: Some(new) }).collect();
         for by_name in [true, false] {
             for pair in pairs.iter_mut().filter(|pair| pair.old.is_none()) {
                 let same = |(old, new): (Object<'_>, Object<'_>)| {

@@ -75,7 +75,9 @@ pub(crate) enum Action {
     Update {
         by: Option<Name>,
     },
-    Delete,
+    Delete {
+        by: Option<Name>,
+    },
     Truncate,
     /// An INSERT from a query over `source`.
     CopyFrom {
@@ -96,9 +98,11 @@ impl Action {
     pub fn hold(&self) -> Hold {
         match self {
             // An explicit lock is a finding by itself, where it blocks anyone.
-            Self::Validate(_) | Self::Update { .. } | Self::Delete | Self::CopyFrom { .. } | Self::Lock { .. } => {
-                Hold::Nothing
-            }
+            Self::Validate(_)
+            | Self::Update { .. }
+            | Self::Delete { .. }
+            | Self::CopyFrom { .. }
+            | Self::Lock { .. } => Hold::Nothing,
             Self::CreateIndex { .. } | Self::Reindex { .. } => Hold::Writers,
             Self::AddConstraint(constraint) if constraint.kind == ConstraintKind::ForeignKey => Hold::Writers,
             _ => Hold::Everyone,

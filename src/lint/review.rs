@@ -162,8 +162,11 @@ impl Review<'_> {
                     Hazard::new(Code::MayFail, reason, "change the type in the model, and dbx checks every value")
                 })
             }
+            // SQL Server says it again with every change of type.
+            Action::SetNotNull(column) if table.column(column).is_required => return table.hold = Hold::Everyone,
             Action::SetNotNull(column) => {
-                situation.is_settled = std::mem::replace(&mut table.column(column).has_no_null, true);
+                situation.is_settled = table.column(column).has_no_null;
+                table.column(column).is_required = true;
                 let is_safe = situation.is_settled || self.is_seen_to(name, Some(column));
                 may_fail(format!("{name}.{column} holds NULL")).filter(|_| !is_safe)
             }
@@ -186,8 +189,10 @@ impl Review<'_> {
                 table.columns.values_mut().for_each(|column| column.is_all_null = false);
                 None
             }
-            Action::Delete if self.intent.unseeded.contains(&name.key) => None,
-            Action::Delete => Some(Hazard::new(Code::DataLoss, format!("deletes rows of {name}"), KEEP_A_COPY)),
+            Action::Delete { by: Some(by) } if self.intent.unseeded.contains(&name.key) && table.column(by).is_key => {
+                None
+            }
+            Action::Delete { .. } => Some(Hazard::new(Code::DataLoss, format!("deletes rows of {name}"), KEEP_A_COPY)),
             Action::Truncate => Some(Hazard::new(Code::DataLoss, format!("deletes everything in {name}"), KEEP_A_COPY)),
             _ => None,
         };

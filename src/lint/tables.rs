@@ -33,6 +33,8 @@ pub(super) struct ColumnState {
     pub declared: Option<String>,
     pub is_key: bool,
     pub is_all_null: bool,
+    pub is_required: bool,
+    /// A validated check says so.
     pub has_no_null: bool,
 }
 
@@ -53,7 +55,7 @@ impl TableState {
                 origin: Some(name.clone()),
                 declared: declared.split(" collate ").next().map(|ty| ty.replace(' ', "")),
                 is_key: table.key_columns().contains(&column.name),
-                has_no_null: !column.nullable,
+                is_required: !column.nullable,
                 ..ColumnState::default()
             };
             columns.insert(name.key, state);

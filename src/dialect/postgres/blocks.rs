@@ -21,7 +21,10 @@ pub(super) fn block(declarations: &[&str], statements: &[&str]) -> String {
 pub(super) fn body(declarations: &[&str], statements: &[&str]) -> String {
     let lines = |lines: &[&str]| lines.iter().map(|line| format!("    {line};\n")).collect::<String>();
     let declare = if declarations.is_empty() { "" } else { "DECLARE\n" };
-    format!("{declare}{}BEGIN\n{}END", lines(declarations), lines(statements))
+    // Every block has a variable of this name, which a column may have too.
+    let reads_found = statements.iter().any(|statement| statement.contains("\"found\""));
+    let conflicts = if reads_found { "#variable_conflict use_column\n" } else { "" };
+    format!("{conflicts}{declare}{}BEGIN\n{}END", lines(declarations), lines(statements))
 }
 
 /// The table's name as a string that `regclass` reads.

@@ -99,8 +99,6 @@ impl<'a> Writer<'a> {
             Step::CreateIndex { table, index } => self.script.statement(create_index(table, index, "")?),
             Step::DropObject { table, kind, name } => match kind {
                 ObjectKind::Index => self.script.statement(format!("DROP INDEX {}", index_name(table, name))),
-                // It may have been written for other engines only.
-                ObjectKind::Check => self.alter(table, &format!("DROP CONSTRAINT IF EXISTS {}", quote(name))),
                 _ => self.alter(table, &format!("DROP CONSTRAINT {}", quote(name))),
             },
             Step::RenameObject { table, kind: ObjectKind::Index, from, to } => {

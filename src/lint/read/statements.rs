@@ -42,15 +42,12 @@ impl Reader<'_> {
             }
             "DELETE" => {
                 cursor.skip(&["FROM"]);
-                Some(vec![(self.table(&mut cursor)?, Action::Delete)])
+                let by = self.filter_column(cursor);
+                Some(vec![(self.table(&mut cursor)?, Action::Delete { by })])
             }
             "UPDATE" if cursor.has("SET") => {
                 cursor.skip(&["OR IGNORE", "OR REPLACE", "OR ABORT", "OR FAIL", "OR ROLLBACK"]);
-                let by = cursor.after("WHERE").and_then(|mut filter| {
-                    let column = self.path(&mut filter).pop()?;
-                    let is_given = (filter.eat("=") || filter.eat("IN (")) && !filter.take()?.is_name();
-                    is_given.then_some(column)
-                });
+                let by = self.filter_column(cursor);
                 Some(vec![(self.table(&mut cursor)?, Action::Update { by })])
             }
             "INSERT" => {
@@ -68,6 +65,15 @@ impl Reader<'_> {
             "EXEC" | "EXECUTE" if self.path(&mut cursor).last()?.key == "sp_rename" => self.rename_by_procedure(cursor),
             _ => None,
         }
+    }
+
+    /// The column that a statement's filter starts by comparing with given values.
+    fn filter_column(&self, cursor: Cursor<'_>) -> Option<Name> {
+        let mut filter = cursor.after("WHERE")?;
+        filter.skip(&["("]);
+        let column = self.path(&mut filter).pop()?;
+        let is_compared = filter.eat("=") || filter.eat("IN (");
+        (is_compared && !filter.sees("SELECT") && !filter.sees("( SELECT") && !filter.sees("ANY")).then_some(column)
     }
 
     fn create(&self, mut cursor: Cursor<'_>) -> Option<(Name, Action)> {
