@@ -95,8 +95,9 @@ fn parse<T: Parser>() -> T {
         let hidden = std::env::args_os().enumerate().map(|(position, argument)| {
             let text = argument.to_string_lossy();
             let (flag, value) = text.split_at(text.find('=').filter(|_| text.starts_with("--")).map_or(0, |at| at + 1));
-            let is_secret =
-                value.contains(['@', '=']) || value.contains("://") || (after_secret && !text.starts_with("--"));
+            let is_secret = value.contains(['@', '='])
+                || value.contains("://")
+                || (after_secret && !text.starts_with("--") && !matches!(text.as_bytes(), [b'-', _]));
             after_secret = is_secret;
             if is_secret && position > 0 { format!("{flag}(hidden)").into() } else { argument }
         });

@@ -11,6 +11,8 @@ mod settings;
 pub(crate) mod sqlite;
 pub(crate) mod sqlserver;
 mod statements;
+#[cfg(all(test, feature = "cli"))]
+mod tests;
 pub(crate) mod tokens;
 
 use std::fmt;

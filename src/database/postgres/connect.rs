@@ -16,7 +16,8 @@ use super::{Location, passfile, tls};
 use crate::database::{Database, Options, Server, settings};
 use crate::{Error, ErrorKind, Result};
 
-const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+/// Longer than the 15 s for which PgBouncer holds logins back after it has found a database missing.
+const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 const SOCKET_FOLDERS: [&str; 2] = ["/var/run/postgresql", "/tmp"];
 
 /// A connection of dbx's own.

@@ -8,7 +8,7 @@ use crate::database::{Address, Server};
 use crate::{Provider, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Key {
+pub(in crate::database) enum Key {
     Host,
     HostAddress,
     Port,
@@ -165,7 +165,7 @@ impl Location {
         hosts.into_iter().zip(ports.into_iter().cycle()).map(read).collect()
     }
 
-    pub(super) fn get(&self, key: Key) -> Option<&str> {
+    pub fn get(&self, key: Key) -> Option<&str> {
         self.values.get(&key).map(String::as_str)
     }
 

@@ -25,6 +25,8 @@ use crate::Result;
 use crate::migrations::SqlFile;
 #[cfg(feature = "postgres")]
 pub(crate) use lent::lend;
+#[cfg(test)]
+pub(super) use location::Key;
 pub(super) use location::{Location, keyword_settings};
 
 pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: true, postgres_strings: true, bracketed_names: false };

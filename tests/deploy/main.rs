@@ -1,0 +1,16 @@
+//! Running migrations: `database update`, scripts, bundles and the library, also under faults.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod bundles;
+mod connections;
+mod faults;
+mod fixture;
+mod fleets;
+mod foreign_keys;
+mod library;
+mod scripts;
+mod server;
+mod squashes;
+mod update;
