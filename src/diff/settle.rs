@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::identity::{Pairing, Places, Renames, known_paths};
+use super::identity::{Pairing, Place, Places, Renames, known_paths};
 use super::values::{Inputs, plan_values};
 use crate::schema::{Hint, HintKind, ModelPath, Schema};
 
@@ -16,9 +16,13 @@ pub(crate) struct Settled {
 
 /// Sorts the model's hints into those that act now and those that are spent.
 pub(crate) fn settle(snapshot: &Schema, mut mapped: Schema, hints: &[Hint]) -> Settled {
-    let mut acting = Renames::acting(snapshot, hints);
-    let renames = Renames::new(&acting);
     let places = Places::new(snapshot);
+    let mut acting = Renames::acting(snapshot, hints);
+    let followed = enum_renames(&places, &mapped, hints, &Renames::new(&acting));
+    if !followed.is_empty() {
+        acting = Renames::acting(snapshot, &[hints, &followed].concat());
+    }
+    let renames = Renames::new(&acting);
     keep_column_order(snapshot, &mut mapped, &places, &renames);
     if acting.is_empty() && mapped.tables == snapshot.tables && mapped.views == snapshot.views {
         mapped.spent_hints = snapshot.spent_hints.clone();
@@ -54,6 +58,28 @@ pub(crate) fn settle(snapshot: &Schema, mut mapped: Schema, hints: &[Hint]) -> S
     mapped.spent_hints = spent.into_iter().collect();
     acting.sort();
     Settled { schema: mapped, hints: acting }
+}
+
+/// An enum may get another name without `was`, since its columns tell which one it is. Its members' hints need to know.
+fn enum_renames(places: &Places<'_>, mapped: &Schema, hints: &[Hint], renames: &Renames) -> Vec<Hint> {
+    let hinted: HashSet<&String> =
+        hints.iter().filter_map(|hint| hint.path.0.first()).filter(|root| root.starts_with('#')).collect();
+    if hinted.is_empty() {
+        return Vec::new();
+    }
+    let columns = mapped.tables.iter().enumerate().flat_map(|(table, definition)| {
+        (0..definition.columns.len()).map(move |column| Place::of_column(mapped, table, column))
+    });
+    let fields: Vec<_> =
+        columns.flat_map(Place::with_descendants).filter(|field| field.enumeration().is_some()).collect();
+    let in_use: HashSet<ModelPath> = fields.iter().filter_map(|field| Some(field.enumeration()?.path())).collect();
+    let follow = |field: &Place<'_>| {
+        let path = field.enumeration()?.path();
+        let was = places.find(&renames.old_path(&field.path())?.0)?.enumeration()?.path();
+        let is_renamed = hinted.contains(&path.0[0]) && !in_use.contains(&was);
+        is_renamed.then(|| Hint { path, kind: HintKind::Was(was.last().to_owned()) })
+    };
+    fields.iter().filter_map(follow).collect::<BTreeSet<_>>().into_iter().collect()
 }
 
 /// A column stays where it was created, and new ones follow, as in the database.

@@ -179,17 +179,14 @@ impl Hints {
         Self(hints)
     }
 
-    /// Whether one of these hints reads just like one of `spent`, the hints of `old`, and so would count as spent.
-    pub fn repeats(&self, new: &Model, spent: &Self, old: &Model) -> bool {
-        let as_read = |hints: &Self, model: &Model| -> BTreeSet<_> {
-            let names = model.names();
-            let name = |id: Id| names.iter().find(|named| named.id == id).map(|named| named.name.clone());
-            let by_name = hints.0.iter().map(|(&(_, id, key), text)| (name(id), key, text.clone()));
-            by_name
-                .chain(hints.0.iter().map(|(&(_, id, key), text)| (Some(id.to_string()), key, text.clone())))
-                .collect()
+    /// Each hint, with its object's name and with its id. One that reads like an earlier one counts as spent.
+    pub fn readings(&self, model: &Model) -> BTreeSet<String> {
+        let names = model.names();
+        let readings = |(&(_, id, key), text): (&(Id, Id, &str), &String)| {
+            let name = names.iter().find(|named| named.id == id).map(|named| &named.name);
+            [format!("{name:?} {key} {text}"), format!("{id} {key} {text}")]
         };
-        !as_read(self, new).is_disjoint(&as_read(spent, old))
+        self.0.iter().flat_map(readings).collect()
     }
 
     /// Adds about `percent` of the hints of `old`, which must do no harm by staying.

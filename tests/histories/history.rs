@@ -1,6 +1,6 @@
 //! Turns a plan into a case: the models, the rows to insert, and what every table must hold after each step.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bigdecimal::ToPrimitive;
 
@@ -30,8 +30,7 @@ pub struct History {
     versions: Vec<(Model, Intent)>,
     /// The hints in the model file.
     hints: Hints,
-    /// The hints in the model file when the last migration was added.
-    recorded_hints: Hints,
+    spent_hints: BTreeSet<String>,
     freed_names: Vec<String>,
     data: Data,
     /// By key property, the highest id that an identity has ever held.
@@ -47,7 +46,7 @@ impl History {
             engine,
             versions: vec![(Model { snake_case: true, ..Model::default() }, Intent::default())],
             hints: Hints::default(),
-            recorded_hints: Hints::default(),
+            spent_hints: BTreeSet::new(),
             freed_names: Vec::new(),
             data: Data::default(),
             highest_ids: BTreeMap::new(),
@@ -82,7 +81,7 @@ impl History {
             let is_kept = |Draft { model, intent, .. }: &Draft| {
                 is_valid(model)
                     && is_clear_change(&old, model, intent)
-                    && !Hints::needed(&old, model, intent).repeats(model, &self.recorded_hints, &old)
+                    && Hints::needed(&old, model, intent).readings(model).is_disjoint(&self.spent_hints)
                     && carry(&old, model, intent, &self.data)
                         .err()
                         .is_none_or(|stop| stop == Stop::Fails && round.may_fail)
@@ -121,7 +120,8 @@ impl History {
         self.migrations += 1;
         self.data = carried?;
         self.versions.push((model, intent.clone()));
-        (self.hints, self.recorded_hints, self.freed_names) = (hints.clone(), hints, freed);
+        self.spent_hints.extend(hints.readings(self.model()));
+        (self.hints, self.freed_names) = (hints, freed);
         if dice.chance(25) && self.hints != Hints::default() {
             self.hints = Hints::default();
             let model = model_text(self.model(), &self.hints, self.engine);

@@ -266,7 +266,7 @@ impl Writer<'_> {
 }
 
 fn path_in_expression(field: &Field) -> String {
-    if field.owners.is_empty() { format!("[{}]", field.path()) } else { field.path() }
+    format!("[{}]", field.path().replace('.', "].["))
 }
 
 fn entry(key: &str, value: impl Into<String>) -> (String, String) {

@@ -181,7 +181,11 @@ impl Play<'_> {
         let scratch = &self.stage.scratch;
         let script = self.project.dbx(&["model", "script", "--provider", scratch.engine().name()]).result()?.stdout;
         scratch.clear();
-        scratch.try_execute(&script).map_err(|error| format!("`model script` does not run: {error}"))?;
+        // As in `sqlite3`, foreign keys are off, so that seed rows can refer to each other.
+        let preamble = if scratch.engine() == Engine::Sqlite { "PRAGMA foreign_keys = OFF;" } else { "" };
+        scratch
+            .try_execute(&format!("{preamble}{script}"))
+            .map_err(|error| format!("`model script` does not run: {error}"))?;
         Ok(scratch.catalog())
     }
 

@@ -56,6 +56,18 @@ impl<'a> Planner<'_, 'a> {
         let principal = self.principal_column(field, key)?;
         let old_principal =
             self.base(principal.0).filter(|_| self.new.tables[principal.0].role != Role::Codebook)?.table;
+        let is_shared_key =
+            |source: &&Place<'a>| source.table_index == old_principal && source.column.origins.len() > 1;
+        if let Some(shared) = source.filter(is_shared_key).filter(|_| key.columns == field.table.key_columns())
+            && field.table_index != principal.0
+        {
+            // The entity leaves a shared table, and the row that it was part of is its principal.
+            self.keep(shared);
+            let value = self.shared_value(principal)?;
+            let principal_type = &self.new.tables[principal.0].columns[principal.1].ty;
+            let value = self.cast(value, principal_type, &field.column.ty, scope, &field.label())?;
+            return Some(Carried { value: self.fetch(value, old_principal, scope)?, may_be_null: false });
+        }
         let (old_table, old_key) = self.previous_reference(field, key, source, old_principal)?;
         let (child, parent) = (&self.old.tables[old_table], &self.old.tables[old_principal]);
         if let Some(source) = source {

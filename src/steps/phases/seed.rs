@@ -2,7 +2,7 @@
 
 use super::Phases;
 use crate::diff::{has_key, owner_key, seed_value};
-use crate::schema::{BinaryOp, Column, Expr, ForeignKey, Link, OnChange, Role, Table, Type, Value};
+use crate::schema::{BinaryOp, Column, Expr, ForeignKey, Link, ModelPath, OnChange, Role, Table, Type, Value};
 use crate::steps::decide::updates_touching;
 use crate::steps::{Guard, GuardKind, Rows, Step};
 
@@ -30,9 +30,39 @@ impl<'a> Phases<'a, '_> {
                     self.guard_references(child, key, index, deletes);
                 }
             }
+            self.guard_sharing_entities(table, deletes);
             let key = key_of(table);
             let rows = deletes.iter().map(|&row| table.seed.rows[row][..key.len()].to_vec()).collect();
             self.steps.push(Step::DeleteRows { table: table.name.clone(), key, rows });
+        }
+    }
+
+    /// A row that users added to a sharing entity lies inside the seed row, and would go with it.
+    fn guard_sharing_entities(&mut self, table: &Table, deletes: &[usize]) {
+        let is_lost = |column: &Column| {
+            self.plan.lost.iter().any(|lost| lost.table == table.name && lost.column.as_ref() == Some(&column.name))
+        };
+        let shared_key = table.key_columns().first().and_then(|name| table.column(name));
+        for entity in shared_key.into_iter().flat_map(|key| &key.origins).skip(1).map(ModelPath::parent) {
+            let is_stored_part = |column: &&Column| {
+                column.part.as_ref().is_some_and(|part| part.starts_with(&entity))
+                    && column.computed().is_none()
+                    && !is_lost(column)
+            };
+            let columns: Vec<&Column> = table.columns.iter().filter(is_stored_part).collect();
+            let is_unseeded =
+                |row: &usize| columns.iter().all(|column| seed_value(table, *row, &column.name) == Value::Null);
+            let unseeded: Vec<usize> = deletes.iter().copied().filter(is_unseeded).collect();
+            let present = Expr::join(BinaryOp::Or, columns.iter().map(|column| column.read().not_null_test()));
+            for chunk in unseeded.chunks(KEYS_PER_GUARD) {
+                let Some((removed, present)) = has_key(table, chunk).zip(present.clone()) else { continue };
+                self.steps.push(Step::Guard(Guard {
+                    rows: Rows { table: table.name.clone(), elements_of: None, filter: Some(removed.and(present)) },
+                    kind: GuardKind::Present,
+                    key: table.key_columns().to_vec(),
+                    problem: format!("a removed seed row of {} still holds a {entity}", table.name),
+                }));
+            }
         }
     }
 
