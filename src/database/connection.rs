@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Address, Database, Event, Options, postgres, settings, sqlite};
+use super::{Address, Database, Event, Options, postgres, settings, sqlite, sqlserver};
 use crate::{Error, ErrorKind, Provider, Result};
 
 /// It prints without its password.
@@ -22,7 +22,7 @@ impl Connection {
             return match (scheme.to_ascii_lowercase().as_str(), rest.strip_prefix("//")) {
                 ("sqlite" | "sqlite3" | "file", _) => sqlite::Location::from_url(rest, base).map(Self::new),
                 ("postgres" | "postgresql", Some(rest)) => postgres::Location::from_url(rest).map(Self::new),
-                ("sqlserver" | "mssql", Some(_)) => Err(no_sql_server()),
+                ("sqlserver" | "mssql", Some(rest)) => sqlserver::Location::from_url(rest).map(Self::new),
                 _ => Err(unrecognised()),
             };
         }
@@ -39,7 +39,7 @@ impl Connection {
         } else if postgres::Location::is_meant_by(&settings) {
             postgres::Location::from_settings(&settings).map(Self::new)
         } else {
-            Err(no_sql_server())
+            sqlserver::Location::from_settings(&settings).map(Self::new)
         }
     }
 
@@ -82,10 +82,6 @@ impl fmt::Display for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
-}
-
-fn no_sql_server() -> Error {
-    Error::new(ErrorKind::Connection, "this dbx cannot connect to SQL Server")
 }
 
 fn unrecognised() -> Error {

@@ -18,7 +18,7 @@ pub(crate) mod tokens;
 use std::fmt;
 
 use crate::migrations::SqlFile;
-use crate::{Error, ErrorKind, Provider, Result};
+use crate::{Error, Provider, Result};
 pub(crate) use connection::Connection;
 pub(crate) use options::{Event, Options, Wait};
 pub(crate) use statements::{Item, Statement};
@@ -46,7 +46,7 @@ pub(crate) fn backend(provider: Provider) -> Result<&'static dyn Backend> {
     match provider {
         Provider::Sqlite => Ok(&sqlite::Sqlite),
         Provider::Postgres => Ok(&postgres::Postgres),
-        Provider::SqlServer => Err(Error::new(ErrorKind::Usage, "this dbx cannot run SQL Server migrations")),
+        Provider::SqlServer => Ok(&sqlserver::SqlServer),
     }
 }
 
@@ -141,8 +141,8 @@ pub(crate) fn write(database: &mut dyn Database, sql: &str) -> Result<()> {
     database.run(&Job { file: &SqlFile::new("", String::new()), items: &[], mark: "", record: sql })
 }
 
-#[cfg(not(all(feature = "sqlite", feature = "postgres")))]
+#[cfg(not(all(feature = "sqlite", feature = "postgres", feature = "sqlserver")))]
 fn missing_driver(provider: Provider) -> Error {
-    Error::new(ErrorKind::Connection, format!("this build of dbx has no driver for {provider}"))
+    Error::new(crate::ErrorKind::Connection, format!("this build of dbx has no driver for {provider}"))
         .with_hint(format!("build it with the feature `{provider}`"))
 }

@@ -69,9 +69,9 @@ const HEAD_TOKENS: usize = 5;
 
 pub(super) fn split<N: Nesting>(file: &SqlFile) -> Result<Vec<Item<'_>>> {
     let text = file.text.as_str();
-    let mut lines = Lines { text, offset: 0, line: 1 };
+    let mut lines = Lines::new(text);
     let refuse = |offset: usize, problem: &str, hint: &str| {
-        let line = Lines { text, offset: 0, line: 1 }.at(offset);
+        let line = Lines::new(text).at(offset);
         Error::new(ErrorKind::Files, format!("{}:{line}: {problem}", file.path)).with_hint(hint)
     };
     if let Some(offset) = text.find('\0') {
@@ -137,14 +137,18 @@ fn transaction_control(head: &[Token<'_>]) -> Option<bool> {
 }
 
 /// Turns ascending offsets into line numbers.
-struct Lines<'a> {
+pub(super) struct Lines<'a> {
     text: &'a str,
     offset: usize,
     line: usize,
 }
 
-impl Lines<'_> {
-    fn at(&mut self, offset: usize) -> usize {
+impl<'a> Lines<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self { text, offset: 0, line: 1 }
+    }
+
+    pub fn at(&mut self, offset: usize) -> usize {
         self.line += self.text[self.offset..offset].matches('\n').count();
         self.offset = offset;
         self.line
