@@ -29,8 +29,7 @@ pub(crate) use lent::lend;
 pub(super) use location::Key;
 pub(super) use location::{Location, keyword_settings};
 
-pub(crate) const SYNTAX: Syntax =
-    Syntax { nested_comments: true, postgres_strings: true, bracketed_names: false };
+pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: true, postgres_strings: true, bracketed_names: false };
 
 /// The advisory lock that every runner takes: `dbx_migr` in ASCII. It never changes.
 #[cfg(any(feature = "postgres", feature = "cli"))]

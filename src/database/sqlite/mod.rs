@@ -25,8 +25,7 @@ use crate::migrations::SqlFile;
 pub(crate) use driver::Driver;
 pub(super) use location::Location;
 
-pub(crate) const SYNTAX: Syntax =
-    Syntax { nested_comments: false, postgres_strings: false, bracketed_names: true };
+pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: false, postgres_strings: false, bracketed_names: true };
 
 const HISTORY: history::Table = history::Table {
     name: r#""__dbx_migrations""#,

@@ -1,6 +1,8 @@
 //! SQL Server.
 
 mod batches;
+#[cfg(feature = "cli")]
+pub(super) mod catalog;
 #[cfg(feature = "sqlserver")]
 mod connect;
 #[cfg(feature = "sqlserver")]
@@ -8,8 +10,6 @@ mod driver;
 mod location;
 #[cfg(feature = "cli")]
 mod script;
-#[cfg(feature = "cli")]
-pub(super) mod catalog;
 #[cfg(feature = "cli")]
 pub(crate) mod sqlcmd;
 #[cfg(all(test, feature = "cli"))]
@@ -21,8 +21,7 @@ use crate::Result;
 use crate::migrations::SqlFile;
 pub(super) use location::Location;
 
-pub(crate) const SYNTAX: Syntax =
-    Syntax { nested_comments: true, postgres_strings: false, bracketed_names: true };
+pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: true, postgres_strings: false, bracketed_names: true };
 
 /// An error ends the transaction. The rest is what filtered indexes and stored computed columns demand of whoever
 /// writes to their table, and sqlcmd does not start with it.
