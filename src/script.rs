@@ -2,7 +2,7 @@
 
 use crate::database::history::{FORMAT, Table};
 use crate::database::script::{Block, Check, Part, Script};
-use crate::migrations::{self, Direction, Migration, MigrationId, Migrations, NO_TRANSACTION, SqlFile};
+use crate::migrations::{self, Direction, Migration, MigrationId, Migrations, SqlFile};
 use crate::migrator::{Action, Applied, Step, parts, plan};
 use crate::{Provider, Result, database};
 
@@ -182,12 +182,19 @@ impl Writer {
             self.parts.push(Part::Block(Block { title, condition, file, mark, record, is_part: false }));
             return Ok(());
         };
-        self.blocks_of_parts(&title, &migration.id, condition.as_deref(), &parts);
+        self.blocks_of_parts(&title, &migration.id, condition.as_deref(), &step.file, &parts);
         Ok(())
     }
 
     /// Each part after the first runs when the history row shows that the one before it is done.
-    fn blocks_of_parts(&mut self, title: &str, id: &MigrationId, condition: Option<&str>, parts: &[parts::Part<'_>]) {
+    fn blocks_of_parts(
+        &mut self,
+        title: &str,
+        id: &MigrationId,
+        condition: Option<&str>,
+        file: &SqlFile,
+        parts: &[parts::Part<'_>],
+    ) {
         let own = self.table.among([id]);
         for (index, part) in parts.iter().enumerate() {
             let due = part
@@ -202,12 +209,10 @@ impl Writer {
                 }
             };
             self.resumable.extend(due);
-            let text = part.text.trim_start_matches(NO_TRANSACTION).trim_start();
-            let header = if part.items[0].part() == Some(true) { String::new() } else { format!("{NO_TRANSACTION}\n") };
             self.parts.push(Part::Block(Block {
                 title: format!("{title}, part {} of {}", index + 1, parts.len()),
                 condition: Some(condition),
-                file: SqlFile::new(id.as_str(), format!("{header}{text};")),
+                file: part.file(file),
                 mark: String::new(),
                 record: part.record.clone(),
                 is_part: true,

@@ -12,16 +12,26 @@ use crate::{Provider, Result};
 pub(crate) struct Part<'a> {
     /// The first is its `-- dbx:part`.
     pub items: &'a [Item<'a>],
-    /// Its text, with the comments before it and without its last semicolon.
-    pub text: &'a str,
     /// What the history row holds when this part is due; `None` for the first.
     pub due_at: Option<String>,
     /// Statements to commit with the part.
     pub record: String,
 }
 
+#[cfg(feature = "cli")]
+impl Part<'_> {
+    /// This part of `file` as a file of its own.
+    pub fn file(&self, file: &SqlFile) -> SqlFile {
+        let statements = || self.items.iter().filter_map(Item::statement);
+        let start = statements().next().map_or(0, |first| first.start);
+        let end = statements().next_back().map_or(0, |last| last.start + last.text.len());
+        let header = if self.items[0].part() == Some(true) { "" } else { crate::migrations::NO_TRANSACTION };
+        SqlFile::new(&file.path, format!("{header}\n{};", &file.text[start..end]).trim_start().to_owned())
+    }
+}
+
 /// None unless the file runs outside a transaction and all of its statements lie in parts.
-pub(crate) fn parts<'a>(step: &'a Step<'_>, items: &'a [Item<'a>], provider: Provider) -> Result<Vec<Part<'a>>> {
+pub(crate) fn parts<'a>(step: &Step<'_>, items: &'a [Item<'a>], provider: Provider) -> Result<Vec<Part<'a>>> {
     let backend = database::backend(provider)?;
     let runs = items.chunk_by(|_, next| next.part().is_none());
     let runs: Vec<_> = runs.filter(|run| run.iter().any(|item| item.statement().is_some())).collect();
@@ -30,7 +40,7 @@ pub(crate) fn parts<'a>(step: &'a Step<'_>, items: &'a [Item<'a>], provider: Pro
     let (Action::Run(migration, direction), true) = (step.action, is_in_parts) else { return Ok(Vec::new()) };
     let (id, table) = (&migration.id, backend.history());
     let mut parts = Vec::new();
-    let (mut due_at, mut start) = (None, 0);
+    let mut due_at = None;
     for (index, items) in runs.iter().enumerate() {
         let end = items.iter().rev().find_map(Item::statement).map_or(0, |last| last.start + last.text.len());
         let (checksum, state) = match direction {
@@ -43,10 +53,7 @@ pub(crate) fn parts<'a>(step: &'a Step<'_>, items: &'a [Item<'a>], provider: Pro
             (Direction::Up, _) if index == 0 => table.insert(id, &checksum, state),
             _ => table.set_progress(id, &checksum, state),
         };
-        let text =
-            step.file.text[start..end].trim_start_matches(|letter: char| letter == ';' || letter.is_whitespace());
-        start = end;
-        parts.push(Part { items, text, due_at: due_at.replace(checksum), record });
+        parts.push(Part { items, due_at: due_at.replace(checksum), record });
     }
     Ok(parts)
 }

@@ -93,7 +93,8 @@ impl Driver {
             ),
         };
         let outcome = self.execute(&format!("{} {take} COMMIT", job.mark)).and_then(|()| self.run_items(job));
-        if let Some(cleanup) = cleanup(job.items).filter(|_| outcome.is_err()) {
+        let is_part = job.items.first().and_then(Item::part).is_some();
+        if let Some(cleanup) = cleanup(job.items).filter(|_| is_part && outcome.is_err()) {
             // The failure to report is the first one, and the next run starts with this statement anyway.
             let _ = self.execute(cleanup);
         }

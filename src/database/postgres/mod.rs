@@ -85,7 +85,7 @@ const RETRY_PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
 /// The DROP INDEX that opens a part outside a transaction. Run again, it removes what a failed build leaves behind.
 #[cfg(any(feature = "postgres", feature = "cli"))]
 fn cleanup<'a>(items: &[Item<'a>]) -> Option<&'a str> {
-    let first = items.iter().find_map(Item::statement).filter(|_| items.iter().any(|item| item.part().is_some()))?;
+    let first = items.iter().find_map(Item::statement)?;
     let mut words = SYNTAX.code(first.text);
     ["DROP", "INDEX"].iter().all(|word| words.next().is_some_and(|token| token.is(word))).then_some(first.text)
 }

@@ -32,7 +32,8 @@ pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<Option<Strin
     if !now.is_empty() {
         writer.script.directive("part");
         let renames = steps.iter().any(|step| matches!(step, Step::RenameTable { .. } | Step::RenameColumn { .. }));
-        now.retain(|now| !matches!(now, Now::Step(Step::Guard(guard)) if later.validates(guard)));
+        let is_hoisted = |step: &Step<'_>| matches!(step, Step::Guard(guard) if later.validates(guard));
+        now.retain(|now| !matches!(now, Now::Step(step) if is_hoisted(step)));
         for step in steps.iter().filter(|_| !renames) {
             // Before any lock. It only fails early and clearly; the check that is validated later is what holds.
             if let Step::Guard(guard) = step
@@ -55,8 +56,14 @@ pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<Option<Strin
 
 /// What the first transaction does.
 enum Now<'a> {
-    Step(Step<'a>),
+    Step(Box<Step<'a>>),
     AddUnchecked(TableName, String),
+}
+
+impl<'a> Now<'a> {
+    fn step(step: Step<'a>) -> Self {
+        Self::Step(Box::new(step))
+    }
 }
 
 /// What follows it, in this order.
@@ -146,7 +153,7 @@ impl<'a> Later<'a> {
             Step::CreateTable { table, foreign_keys } => {
                 let (late, foreign_keys): (Vec<_>, Vec<_>) = foreign_keys.iter().partition(|key| self.awaits_key(key));
                 late.into_iter().for_each(|key| self.add_foreign_key(&table.name, key, now));
-                now.push(Now::Step(Step::CreateTable { table: table.clone(), foreign_keys }));
+                now.push(Now::step(Step::CreateTable { table: table.clone(), foreign_keys }));
             }
             Step::CreateIndex { table, index } if !self.new_tables.contains(&table.name) => {
                 self.builds.push((index_name(&table.name, &index.name), create_index(table, index, "CONCURRENTLY ")?));
@@ -170,16 +177,16 @@ impl<'a> Later<'a> {
                     self.required.push((table.clone(), new.name.clone()));
                     checks.push(Check { name: null_check(&new.name), condition: new.read().not_null_test() });
                 }
-                now.push(Now::Step(Step::AlterColumns { table: table.clone(), changes }));
+                now.push(Now::step(Step::AlterColumns { table: table.clone(), changes }));
                 checks.iter().try_for_each(|check| self.add_check(table, check, now))?;
             }
             Step::DropObject { table, kind: kind @ ObjectKind::Index, name } if self.keeps_indexes => {
                 let to = if self.wanted.contains(name) { format!("dbx_old_{name}") } else { name.clone() };
                 self.drops.push(index_name(table, &to));
                 let aside = Step::RenameObject { table: table.clone(), kind: *kind, from: name.clone(), to };
-                now.extend(self.wanted.contains(name).then_some(Now::Step(aside)));
+                now.extend(self.wanted.contains(name).then_some(Now::step(aside)));
             }
-            _ => now.push(Now::Step(step.clone())),
+            _ => now.push(Now::step(step.clone())),
         }
         Ok(())
     }
@@ -188,7 +195,7 @@ impl<'a> Later<'a> {
         if self.awaits_key(key) {
             self.foreign_keys.push((table.clone(), key));
         } else if self.new_tables.contains(table) {
-            return now.push(Now::Step(Step::AddForeignKey { table: table.clone(), foreign_key: key }));
+            return now.push(Now::step(Step::AddForeignKey { table: table.clone(), foreign_key: key }));
         } else {
             now.push(Now::AddUnchecked(table.clone(), tables::foreign_key(&Postgres, key)));
         }
@@ -263,7 +270,7 @@ fn tables_in_use(now: &[Now<'_>]) -> BTreeSet<TableName> {
     for action in now {
         let (locked, new_name): (Vec<&TableName>, _) = match action {
             Now::AddUnchecked(table, _) => (vec![table], None),
-            Now::Step(step) => match step {
+            Now::Step(step) => match &**step {
                 Step::CreateTable { table, foreign_keys } => (
                     foreign_keys.iter().map(|key| &key.principal).filter(|&name| *name != table.name).collect(),
                     Some(&table.name),
