@@ -115,6 +115,11 @@ impl<'m> Layout<'_, 'm> {
         let place = entity.table.as_ref().unwrap_or(&entity.name).place;
         let table = self.mapper.add_table(name, Role::Entity, path.clone(), place);
         self.mapper.table_mut(table).comment = entity.comment.clone();
+        // Growing by doubling would leave much of a large model's memory unused.
+        let (draft, expected) = (&mut self.mapper.tables[table.0], entity.properties.len() + entity.references.len());
+        draft.table.columns.reserve_exact(expected);
+        draft.notes.reserve_exact(expected);
+        self.mapped.members.reserve_exact(expected);
         table
     }
 

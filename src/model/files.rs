@@ -5,10 +5,13 @@ use std::path::{Path, PathBuf};
 
 use super::read::Reader;
 use super::{Faults, FileId, Name, Sources};
-use crate::Result;
 use crate::yaml::Document;
+use crate::{Error, ErrorKind, Result};
 
 const MAX_INCLUDE_DEPTH: usize = 32;
+/// Lines, commas, colons and opening brackets in all YAML files. They are counted before parsing, because the parser
+/// holds on to all of a list in brackets until it ends.
+const MAX_MARKS: usize = 3_000_000;
 
 struct Finder<'a> {
     sources: &'a mut Sources,
@@ -19,12 +22,20 @@ struct Finder<'a> {
     chain: Vec<PathBuf>,
     /// With a file missing, the others would seem full of unknown names.
     incomplete: bool,
+    marks: usize,
 }
 
 /// `schema.yaml`, then each included file once.
 pub(super) fn read_all(path: &Path, sources: &mut Sources, faults: &Faults) -> Result<Vec<(FileId, Document)>> {
-    let mut finder =
-        Finder { sources, faults, documents: Vec::new(), seen: HashSet::new(), chain: Vec::new(), incomplete: false };
+    let mut finder = Finder {
+        sources,
+        faults,
+        documents: Vec::new(),
+        seen: HashSet::new(),
+        chain: Vec::new(),
+        incomplete: false,
+        marks: 0,
+    };
     finder.read(path)?;
     if finder.incomplete {
         faults.check(finder.sources)?;
@@ -38,6 +49,20 @@ impl Finder<'_> {
             return Ok(());
         }
         let file = self.sources.read(path)?;
+        self.marks += self
+            .sources
+            .get(file)
+            .text
+            .bytes()
+            .filter(|byte| matches!(byte, b'\n' | b',' | b':' | b'[' | b'{'))
+            .count();
+        if self.marks > MAX_MARKS {
+            let message = format!(
+                "with {}, the model has more than {MAX_MARKS} lines, commas, colons and brackets",
+                path.display()
+            );
+            return Err(Error::new(ErrorKind::Model, message).with_hint("move seed rows into CSV files"));
+        }
         let (document, duplicates) = match Document::parse_past_duplicates(&self.sources.get(file).text) {
             Ok(parsed) => parsed,
             Err(error) => {
@@ -87,7 +112,7 @@ impl Finder<'_> {
         if paths.is_empty() {
             return Err((format!("`{pattern}` matches no file"), RELATIVE.to_owned()));
         }
-        let explain = |error: crate::Error| (error.message().to_owned(), error.hint().unwrap_or(RELATIVE).to_owned());
+        let explain = |error: Error| (error.message().to_owned(), error.hint().unwrap_or(RELATIVE).to_owned());
         paths.iter().try_for_each(|path| self.read(path)).map_err(explain)
     }
 }

@@ -29,6 +29,8 @@ fn what_would_expand_without_end_is_refused() {
             "more than 500000 columns",
         ),
         (format!("x-0: &a0 a\n{aliases}entities: {{}}"), "more than 2000000 values"),
+        (format!("[{}]", "a,".repeat(3_000_000)), "more than 3000000 lines, commas"),
+        (format!("entities:\n{}", lines(50_001, |index| format!("  E{index}:"))), "more than 50000 entries"),
         (format!("entities: {}", "[".repeat(200_000)), "nested more than 100 deep"),
         (check(format!("{}Id > 0{}", "(".repeat(20_000), ")".repeat(20_000))), "schema.yaml:1"),
         (check(format!("{}1 > 0", "Id + ".repeat(100_000))), "schema.yaml:1"),
@@ -45,6 +47,18 @@ fn a_file_that_is_too_large_is_not_read() {
     let project = Project::with_model("");
     std::fs::File::options().write(true).open(project.path("schema.yaml")).unwrap().set_len(33 << 20).unwrap();
     project.dbx(&["model", "validate"]).fails().says("larger than 32 MB");
+}
+
+#[test]
+fn a_csv_file_with_too_many_values_is_not_read() {
+    let properties = lines(1_000, |index| format!("      P{index}: int?"));
+    let project = Project::with_model(&format!(
+        "entities:\n  A:\n    seed: {{ csv: a.csv }}\n    properties:\n      Id: int\n{properties}"
+    ));
+    for (rows, expected) in [(10_000, "more than 10000000 values"), (2_000_000, "more than 2000000 lines")] {
+        project.write("a.csv", format!("Id\n{}", "1\n".repeat(rows)));
+        project.dbx(&["model", "validate"]).fails().says(expected);
+    }
 }
 
 #[test]

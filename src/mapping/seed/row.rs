@@ -165,9 +165,18 @@ impl<'a> Seeder<'a> {
             }
         }
         if self.seeds.values > MAX_SEED_VALUES {
-            let message = format!("the seed rows have more than {MAX_SEED_VALUES} values in all");
-            self.fault(place, message, "load bulk data with the engine's tools");
+            self.report_excess(place);
         }
+    }
+
+    /// How many more rows the entity's main table could take.
+    pub fn room(&self) -> usize {
+        MAX_SEED_VALUES.saturating_sub(self.seeds.values) / self.mapper.table(self.mapped.table).columns.len().max(1)
+    }
+
+    pub fn report_excess(&self, place: Place) {
+        let message = format!("the seed rows have more than {MAX_SEED_VALUES} values in all");
+        self.fault(place, message, "load bulk data with the engine's tools");
     }
 
     /// A required sharing entity is there in every row of its table, with its defaults if it has no row of its own.

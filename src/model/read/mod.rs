@@ -69,7 +69,9 @@ fn definitions(model: &mut Model, documents: &[(FileId, Document)]) {
         let mut found = Section::new();
         for (reader, fields) in &files {
             for (name, node) in reader.named(fields.get(key), |name, node| Some((name, node))) {
-                if let Some((first, _)) = found.get(&name.value) {
+                if !reader.has_room(node, found.len() + 1) {
+                    return Section::new();
+                } else if let Some((first, _)) = found.get(&name.value) {
                     let hint = format!("it is also at {}; keep one", sources.describe(first.place));
                     faults.add(name.place, format!("duplicate definition of `{name}`"), hint);
                 } else {

@@ -7,6 +7,8 @@ use crate::yaml::Node;
 use crate::{Provider, expression};
 
 const MAX_NAME_CHARS: usize = 200;
+/// In any one list or map but for seed rows, and in any one section over all files.
+const MAX_ENTRIES: usize = 50_000;
 
 #[derive(Clone, Copy)]
 pub(in crate::model) struct Reader<'a> {
@@ -37,7 +39,7 @@ impl<'a> Reader<'a> {
                 "write `Name: value` for each entry, with a space after the colon and no `-`",
             );
         }
-        node.into_iter().flat_map(Node::entries)
+        node.filter(|node| self.has_room(*node, node.entries().len())).into_iter().flat_map(Node::entries)
     }
 
     /// A map from names to what they declare.
@@ -49,7 +51,18 @@ impl<'a> Reader<'a> {
     pub fn items<'n>(self, node: Option<Node<'n>>) -> impl Iterator<Item = Node<'n>> + use<'n> {
         let is_empty = |node: &Node<'_>| node.is_null() || node.is_map() && node.entries().len() == 0;
         let alone = node.filter(|node| !node.is_list() && !is_empty(node));
-        node.into_iter().flat_map(Node::items).chain(alone)
+        node.filter(|node| self.has_room(*node, node.items().len())).into_iter().flat_map(Node::items).chain(alone)
+    }
+
+    pub fn has_room(self, node: Node<'_>, entries: usize) -> bool {
+        if entries > MAX_ENTRIES {
+            self.fault(
+                node,
+                format!("there are more than {MAX_ENTRIES} entries here"),
+                "split the model into several projects",
+            );
+        }
+        entries <= MAX_ENTRIES
     }
 
     /// A map with fixed keys. A misspelt key is read as the one that was meant, which saves the faults that would follow.

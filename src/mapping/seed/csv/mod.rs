@@ -10,13 +10,14 @@ use super::row::{Cells, Given, Seeder};
 use crate::mapping::MemberKind;
 use crate::model::{Csv, FileId, Property};
 use crate::schema::{Type, Value};
-use crate::yaml::Document;
+use crate::yaml::{Document, Span};
 use header::{Header, Heading};
 use records::Field;
 use spelling::Readings;
 
 /// What is wrong with one row is usually wrong with thousands.
 const MAX_FAULTS: usize = 10;
+const MAX_LINES: usize = 2_000_000;
 
 /// Which of the two conventions some cell could only have been written in.
 type Evidence = [bool; 2];
@@ -32,7 +33,16 @@ struct Style {
 
 impl Seeder<'_> {
     pub fn add_csv_rows(&mut self, file: FileId, csv: &Csv) {
-        let Some(header) = self.header(file, &self.mapper.model.sources.get(file).text, csv) else { return };
+        let text = &self.mapper.model.sources.get(file).text;
+        let lines = text.bytes().filter(|byte| *byte == b'\n').count();
+        if lines > MAX_LINES {
+            let message = format!("this file has more than {MAX_LINES} lines");
+            return self.fault(file.at(Span::default()), message, "load bulk data with the engine's tools");
+        }
+        let Some(header) = self.header(file, text, csv) else { return };
+        if lines > self.room() && header.rows.clone().nth(self.room()).is_some() {
+            return self.report_excess(file.at(Span::default()));
+        }
         let styles = self.survey(&header, csv);
         let most = self.mapper.faults.count() + MAX_FAULTS;
         for record in header.rows.clone() {
@@ -86,7 +96,7 @@ impl Seeder<'_> {
 
     fn add_record(&mut self, file: FileId, header: &Header<'_>, styles: &[Style], fields: &[Field<'_>]) {
         let Some(first) = fields.first() else { return };
-        let row = file.at(crate::yaml::Span { width: u32::MAX, ..first.span });
+        let row = file.at(Span { width: u32::MAX, ..first.span });
         let heading = |index: usize| header.columns.get(index).copied().unwrap_or(Heading::Unnamed);
         let stray = fields
             .iter()
