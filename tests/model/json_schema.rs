@@ -108,3 +108,14 @@ fn mistakes_do_not_conform() {
         assert!(!conforms(&as_json(model), &schema, &schema), "{model}");
     }
 }
+
+#[test]
+fn the_reference_names_every_key() {
+    let (schema, page) = (schema(), fs::read_to_string(repository("docs/model.md")).unwrap());
+    let code: Vec<&str> = page.split('`').skip(1).step_by(2).collect();
+    let words: Vec<&str> =
+        code.iter().flat_map(|code| code.split(|letter: char| !letter.is_alphanumeric() && letter != '_')).collect();
+    let objects = schema["definitions"].as_object().unwrap().values().chain([&schema]);
+    let keys = objects.filter_map(|object| object["properties"].as_object()).flat_map(|keys| keys.keys());
+    assert_eq!(keys.filter(|key| !words.contains(&key.as_str())).collect::<Vec<_>>(), Vec::<&String>::new());
+}
