@@ -12,12 +12,16 @@ use crate::schema::{TableName, Type};
 
 const HISTORY_TABLE: &str = "__dbx_migrations";
 
+/// A schema and a name as the model has them.
+type Claim<'a> = (Option<&'a str>, &'a str, Place);
+
 /// Names that must differ from one another on one engine.
 struct Namespace<'a, 'm> {
     mapper: &'a Mapper<'m>,
     provider: Provider,
     rules: &'a ModelRules,
-    taken: HashMap<(Option<String>, String), (Option<&'a str>, &'a str, Place)>,
+    /// By schema and name as the engine compares them.
+    taken: HashMap<(Option<String>, String), Claim<'a>>,
 }
 
 impl<'a> Namespace<'a, '_> {

@@ -1,7 +1,6 @@
 //! The model language through the binary: what it maps to, what it refuses, the files that it reads, and the manual.
 
 #[path = "../player/mod.rs"]
-#[allow(dead_code, unused_imports)]
 mod player;
 #[path = "../support/mod.rs"]
 mod support;
