@@ -23,8 +23,9 @@ pub(super) fn fit(entry: &Entry, lineage: &Lineage, schema: &mut Schema) -> Fit 
     // Another version of dbx may word the same change differently, so its SQL proves nothing.
     let compare_sql = header.follows != lineage.digest() && header.dbx == THIS_DBX && !delta.is_empty();
     let old = compare_sql.then(|| schema.clone());
+    let stale = |why, schema: &Schema| merge(delta, schema).map_or_else(Fit::Conflict, |next| Fit::Stale { why, next });
     if let Err(why) = delta.apply(schema) {
-        return merge(delta, schema).map_or_else(Fit::Conflict, |next| Fit::Stale { why, next });
+        return stale(why, schema);
     }
     if let Err(why) = check_schema(schema) {
         // What was just applied can be undone.
@@ -35,16 +36,13 @@ pub(super) fn fit(entry: &Entry, lineage: &Lineage, schema: &mut Schema) -> Fit 
     let differing = entry.generate(&old, schema, &generated_providers(entry)).map(|files| {
         files.into_iter().find(|(name, file)| header.generated.contains_key(name) && !header.wrote(name, file))
     });
-    match differing {
-        Ok(None) => Fit::Fresh,
-        Ok(Some((name, _))) => {
-            Fit::Stale { why: format!("{name} was written for another schema"), next: std::mem::replace(schema, old) }
-        }
-        Err(error) => {
-            *schema = old;
-            Fit::Conflict(error.message().to_owned())
-        }
-    }
+    let fit = match differing {
+        Ok(None) => return Fit::Fresh,
+        Ok(Some((name, _))) => stale(format!("{name} was written for another schema"), &old),
+        Err(error) => Fit::Conflict(error.message().to_owned()),
+    };
+    *schema = old;
+    fit
 }
 
 /// The providers that dbx has written this migration for.

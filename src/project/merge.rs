@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::consistency::{check_expressions, check_schema, check_table, row_key};
 use super::delta::{Delta, paired};
 use super::rows::Projection;
-use crate::schema::{Schema, Seed, Table, Value};
+use crate::schema::{Column, Schema, Seed, Table, Value};
 
 /// One thing as the migration found it, as the migration left it, and as it is now.
 #[derive(Clone, Copy)]
@@ -120,6 +120,8 @@ fn merge_seed(tables: Three<&Table>, merged: &Table) -> Result<Seed, String> {
     if sides.iter().any(|table| !table.seed.rows.is_empty() && table.key_columns() != key) {
         return Err(format!("one branch changes the key of {}, which has seed rows", merged.name));
     }
+    check_values_have_a_place(tables.theirs, tables.base, merged)?;
+    check_values_have_a_place(tables.ours, tables.base, merged)?;
     let rows = tables.map(|table| {
         let projection = Projection::new(table, merged);
         let keyed = table.seed.rows.iter().map(|row| (&row[..key.len()], projection.of(row).cloned().collect()));
@@ -143,6 +145,33 @@ fn merge_seed(tables: Three<&Table>, merged: &Table) -> Result<Seed, String> {
         result.extend(row);
     }
     Ok(Seed::new(merged, result))
+}
+
+/// A value that one side has set may lie in a column that the other has renamed, or be a member that it has renumbered.
+fn check_values_have_a_place(side: &Table, base: &Table, merged: &Table) -> Result<(), String> {
+    let key = merged.key_columns().len();
+    let (own, earlier) = (Projection::new(side, side), Projection::new(base, side));
+    let counterparts: Vec<_> = side.columns.iter().map(|column| (column, merged.column(&column.name))).collect();
+    let has_place = |value: &Value, (column, counterpart): &(&Column, Option<&Column>)| match counterpart {
+        Some(counterpart) => member_name(column, value) == member_name(counterpart, value),
+        None => *value == Seed::implied(column),
+    };
+    for pair in paired(&side.seed.rows, &base.seed.rows, |a, b| a.get(..key).cmp(&b.get(..key))) {
+        let (Some(row), former) = pair else { continue };
+        let mut former = former.map(|former| earlier.of(former));
+        for (value, columns) in own.of(row).zip(&counterparts) {
+            if former.as_mut().and_then(Iterator::next) != Some(value) && !has_place(value, columns) {
+                let (row, column) = (row_key(merged, row), &columns.0.name);
+                return Err(format!("one branch changes the column {column} of {}, and the other its seed row {row}", merged.name));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn member_name<'a>(column: &'a Column, value: &Value) -> Option<&'a str> {
+    let members = &column.enumeration.as_ref()?.members;
+    members.iter().find(|member| member.stored_as(column.ty.model) == *value).map(|member| member.name.as_str())
 }
 
 /// A row from one side may lack a column that the other side requires, or hold a value of its former type.

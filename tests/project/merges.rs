@@ -99,6 +99,15 @@ fn play(first: usize, second: usize, engines: &[Engine]) -> Result<(), String> {
     Ok(())
 }
 
+#[test]
+fn a_seed_value_follows_a_column_that_the_other_branch_renames() {
+    let edit = |name: &str| EDITS.iter().position(|(found, ..)| *found == name).unwrap();
+    for seeding in [edit("add a seed row"), edit("change another seed value")] {
+        play(seeding, edit("rename a column"), &[Engine::Sqlite]).unwrap();
+        play(edit("rename a column"), seeding, &[Engine::Sqlite]).unwrap();
+    }
+}
+
 /// `DBX_TEST_ALL_MERGES=1` plays every pair on every engine.
 #[test]
 fn two_edits_merge_into_what_the_merged_model_says() {
