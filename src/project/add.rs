@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::delta::{self, paired};
 use super::format::Objects;
-use super::manifest::{Header, Lineage, THIS_DBX};
+use super::manifest::{self, Header, Lineage, THIS_DBX};
+use super::parallel::both;
 use super::providers::{self, Filled};
 use super::sql::{self, Files, Plans};
 use super::staging::Staging;
@@ -80,8 +81,8 @@ impl Project {
             let (ids, text) = (self.ids()?, self.snapshot_text()?);
             Ok((self.snapshot(text.as_deref(), &ids)?, ids, text))
         };
-        let (source, mapped) = Source::load(&self.root)?;
-        let (snapshot, ids, snapshot_text) = read_snapshot()?;
+        let (model, stored) = both(|| Source::load(&self.root), read_snapshot);
+        let ((source, mapped), (snapshot, ids, snapshot_text)) = (model?, stored?);
         let settled = source.settle(&snapshot, mapped);
         Ok(Comparison { source, ids, snapshot_text, snapshot, settled })
     }
@@ -110,12 +111,18 @@ impl Project {
         check_name_is_free(request.name, ids.iter())?;
         let providers = source.providers();
         let (new, hints) = if request.empty { (&old, Vec::new()) } else { (&settled.schema, settled.hints) };
-        let (changes, files) = if request.empty {
-            (Vec::new(), sql::blank_files(&providers)?)
-        } else {
+        let write_sql = || -> Result<_> {
+            if request.empty {
+                return Ok((Vec::new(), sql::blank_files(&providers)?));
+            }
             let plans = Plans::new(&old, new, &hints).map_err(|refusals| source.refuse(&refusals))?;
-            (in_words(&plans.up), plans.files(&providers, request.online)?)
+            Ok((in_words(&plans.up), plans.files(&providers, request.online)?))
         };
+        let write_yaml = || (snapshot::write(&next_objects(&old, new)), manifest::body(&delta::between(&old, new)));
+        let (sql, (new_snapshot, body)) = both(write_sql, write_yaml);
+        let (changes, files) = sql?;
+        // The process is about to end, and freeing a large model piece by piece would only delay that.
+        std::mem::forget((source, old, settled.schema));
         let header = Header {
             replaces: Vec::new(),
             dbx: THIS_DBX.to_owned(),
@@ -129,9 +136,9 @@ impl Project {
             id,
             changes,
             old_snapshot: snapshot_text,
-            new_snapshot: snapshot::write(&next_objects(&old, new)),
+            new_snapshot,
             files,
-            manifest: header.write(&delta::between(&old, new)),
+            manifest: header.write(&body),
         })
     }
 

@@ -62,7 +62,8 @@ impl Header {
         self.generated.get(name).is_some_and(|checksum| *checksum == file.checksum())
     }
 
-    pub fn write(&self, [before, after]: &[Objects<'_>; 2]) -> String {
+    /// The whole file, around a [`body`].
+    pub fn write(&self, body: &str) -> String {
         let mut writer = Writer::default();
         writer.raw(&format!("version: {MANIFEST_VERSION}\n"));
         writer
@@ -85,14 +86,20 @@ impl Header {
             writer.key(1, name).scalar(checksum).end_line();
         }
         writer.hints(0, "hints", self.hints.iter());
-        for (key, objects) in [("before", before), ("after", after)] {
-            if !objects.is_empty() {
-                writer.section(0, key);
-                writer.objects(1, objects);
-            }
-        }
-        writer.text
+        writer.text + body
     }
+}
+
+/// The part of the file that holds the delta.
+pub(super) fn body([before, after]: &[Objects<'_>; 2]) -> String {
+    let mut writer = Writer::default();
+    for (key, objects) in [("before", before), ("after", after)] {
+        if !objects.is_empty() {
+            writer.section(0, key);
+            writer.objects(1, objects);
+        }
+    }
+    writer.text
 }
 
 impl Manifest {
@@ -110,7 +117,7 @@ impl Manifest {
     }
 
     pub fn write(&self) -> String {
-        self.header.write(&[Objects::all(&self.delta.before), Objects::all(&self.delta.after)])
+        self.header.write(&body(&[Objects::all(&self.delta.before), Objects::all(&self.delta.after)]))
     }
 }
 

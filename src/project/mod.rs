@@ -9,6 +9,7 @@ mod format;
 mod history;
 mod manifest;
 mod merge;
+mod parallel;
 mod providers;
 mod rebase;
 mod remove;

@@ -6,7 +6,7 @@ use super::add::{in_words, loss_lines};
 use super::fit::{Fit, fit, generated_providers};
 use super::format::Objects;
 use super::history::{self, Entry, file_names};
-use super::manifest::{Header, Lineage, Manifest, THIS_DBX};
+use super::manifest::{self, Header, Lineage, Manifest, THIS_DBX};
 use super::providers::{self, Filled};
 use super::snapshot::{self, SNAPSHOT};
 use super::sql::{self, Plans};
@@ -142,7 +142,7 @@ impl Rebase {
             }
         }
         let header = Header { dbx: THIS_DBX.to_owned(), generated: sql::checksums(&files), ..header };
-        let text = header.write(&delta::between(plans.up.old, plans.up.new));
+        let text = header.write(&manifest::body(&delta::between(plans.up.old, plans.up.new)));
         entry.manifest = Manifest::parse(&entry.folder.join(MANIFEST), &text)?;
         self.files.push((folder.join(MANIFEST), text));
         self.rewritten.push(Rewritten { id: entry.id.clone(), why, files: changed, changes: in_words(&plans.up) });

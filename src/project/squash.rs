@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::history::{self, Entry};
-use super::manifest::{Header, Lineage, THIS_DBX};
+use super::manifest::{self, Header, Lineage, THIS_DBX};
 use super::sql::{self, DIRECTIONS, Files, Plans};
 use super::staging::Staging;
 use super::verify::Verdict;
@@ -55,7 +55,7 @@ impl Project {
             generated: sql::checksums(&generated),
             ..Header::default()
         };
-        let manifest = header.write(&delta::between(&Schema::default(), &schema));
+        let manifest = header.write(&manifest::body(&delta::between(&Schema::default(), &schema)));
 
         let mut staging = Staging::begin(&self.folder)?;
         let originals = header.replaces.iter().map(|id| (id.as_str().into(), Path::new(REPLACED).join(id.as_str())));
