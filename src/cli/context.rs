@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::project::MIGRATIONS_FOLDER;
 pub(super) use crate::project::MODEL_FILE;
+use crate::project::Project;
 use crate::{Error, ErrorKind, Result};
 
 pub(super) struct Context {
@@ -56,6 +56,6 @@ impl Context {
     }
 
     pub fn migrations_folder(&self) -> Result<PathBuf> {
-        Ok(self.root()?.join(MIGRATIONS_FOLDER))
+        Project::settled_folder(&self.root()?)
     }
 }

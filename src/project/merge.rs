@@ -162,7 +162,10 @@ fn check_values_have_a_place(side: &Table, base: &Table, merged: &Table) -> Resu
         for (value, columns) in own.of(row).zip(&counterparts) {
             if former.as_mut().and_then(Iterator::next) != Some(value) && !has_place(value, columns) {
                 let (row, column) = (row_key(merged, row), &columns.0.name);
-                return Err(format!("one branch changes the column {column} of {}, and the other its seed row {row}", merged.name));
+                return Err(format!(
+                    "one branch changes the column {column} of {}, and the other its seed row {row}",
+                    merged.name
+                ));
             }
         }
     }

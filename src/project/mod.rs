@@ -55,6 +55,16 @@ impl Project {
         Ok(project)
     }
 
+    /// The migrations folder, for whoever only reads it. It waits for a change that is under way, or finishes one that
+    /// was interrupted.
+    pub fn settled_folder(root: &Path) -> Result<PathBuf> {
+        let folder = root.join(MIGRATIONS_FOLDER);
+        if staging::is_committed(&folder) {
+            Self::open(root)?;
+        }
+        Ok(folder)
+    }
+
     fn ids(&self) -> Result<Vec<MigrationId>> {
         migrations::ids(&self.folder)
     }

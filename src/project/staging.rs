@@ -100,14 +100,18 @@ impl Staging {
 
 impl Drop for Staging {
     fn drop(&mut self) {
-        let stage = self.folder.join(STAGE);
-        if !stage.join(JOURNAL).exists() {
+        if !is_committed(&self.folder) {
             // What stays behind is hidden, and the next command tries again.
-            let _ = fs::remove_dir_all(stage);
+            let _ = fs::remove_dir_all(self.folder.join(STAGE));
             // This only succeeds on an empty folder.
             let _ = fs::remove_dir(&self.folder);
         }
     }
+}
+
+/// Whether some of a change's renames may be yet to come.
+pub(super) fn is_committed(folder: &Path) -> bool {
+    folder.join(STAGE).join(JOURNAL).exists()
 }
 
 /// Finishes or discards what a process that died has left. The caller holds the project's lock.

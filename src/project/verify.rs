@@ -6,10 +6,11 @@ use super::history::{self, Entry, REBASE, file_names};
 use super::manifest::Lineage;
 use super::rebase::{self, REBASED};
 use super::snapshot::REBUILD;
+use super::sql::DIRECTIONS;
 use super::{Project, Source};
-use crate::migrations::{MigrationId, Migrations};
+use crate::migrations::{MigrationId, Migrations, SqlFile};
 use crate::schema::Schema;
-use crate::{Error, ErrorKind, Provider, Result, diff};
+use crate::{Error, ErrorKind, Provider, Result, database, diff};
 
 pub(crate) struct Problem {
     pub check: Check,
@@ -135,15 +136,13 @@ pub(super) fn check_nothing_pending(source: &Source, mapped: Schema, schema: &Sc
 
 fn check_files(entry: &Entry, providers: &[Provider]) -> Result<()> {
     let mut missing = Vec::new();
-    for name in file_names(providers) {
-        let Some(file) = entry.file(&name)? else {
-            missing.push(name);
-            continue;
-        };
-        let marker = file.text.lines().position(|line| line.starts_with("<<<<<<< "));
-        if let Some(index) = marker.filter(|_| !entry.manifest.header.wrote(&name, &file)) {
-            let message = format!("{}:{}: a merge left conflict markers here", file.path, index + 1);
-            return Err(Error::new(ErrorKind::Files, message).with_hint(format!("keep one side, and {REBASE}")));
+    for (provider, name) in
+        providers.iter().flat_map(|&provider| DIRECTIONS.map(|way| (provider, way.file_name(provider))))
+    {
+        match entry.file(&name)? {
+            None => missing.push(name),
+            Some(file) if entry.manifest.header.wrote(&name, &file) => {}
+            Some(file) => check_edited(&file, provider)?,
         }
     }
     if !missing.is_empty() {
@@ -153,4 +152,13 @@ fn check_files(entry: &Entry, providers: &[Provider]) -> Result<()> {
     }
     let waiting = file_names(&Provider::ALL).find(|name| entry.folder.join(format!("{name}{REBASED}")).exists());
     waiting.map_or(Ok(()), |name| Err(rebase::merge_by_hand(&entry.folder.join(name))))
+}
+
+/// Whether a file that a person has changed could be run at all.
+fn check_edited(file: &SqlFile, provider: Provider) -> Result<()> {
+    if let Some(index) = file.text.lines().position(|line| line.starts_with("<<<<<<< ")) {
+        let message = format!("{}:{}: a merge left conflict markers here", file.path, index + 1);
+        return Err(Error::new(ErrorKind::Files, message).with_hint(format!("keep one side, and {REBASE}")));
+    }
+    database::backend(provider)?.split(file).map(drop)
 }

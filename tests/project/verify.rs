@@ -54,7 +54,8 @@ fn each_check_can_fail() {
     project.write("migrations/snapshot.yaml", project.read("migrations/snapshot.yaml").replace("\"int?\"", "long"));
     assert_eq!(failed_checks(&project), ["snapshot"]);
     project.append("Third", "sqlite.up.sql", "<<<<<<< HEAD\n");
-    assert_eq!(failed_checks(&project), ["files", "snapshot"]);
+    project.append("Second", "postgres.up.sql", "SELECT 'never closed;\n");
+    assert_eq!(failed_checks(&project), ["files", "files", "snapshot"]);
 }
 
 #[test]

@@ -1,3 +1,4 @@
+use std::io::IsTerminal;
 use std::time::Duration;
 
 use serde_json::json;
@@ -15,7 +16,7 @@ const UNCHANGED: &str = "No changes: the model matches the snapshot, so no migra
 /// It compares schema.yaml with the snapshot and writes up and down SQL for each provider. On an unchanged model it adds
 /// no migration. A provider that is new to the project gets its SQL for the earlier migrations too.
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// The migration's name, such as AddOrders
     name: String,
 
@@ -54,7 +55,7 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
         Some(draft) if args.dry_run => output::text(&preview(draft)),
         Some(draft) => output::text(&summary(draft, Stream::Out)),
     }
-    if !args.dry_run {
+    if !std::io::stdout().is_terminal() {
         warn_of_invented_values(&addition);
     }
     if addition.leaves_changes {
@@ -75,7 +76,6 @@ pub(in crate::cli) fn if_changed(context: &Context, name: &str, dry_run: bool) -
     if !dry_run {
         project.write(&addition)?;
         addition.migration.iter().for_each(|draft| output::status(summary(draft, Stream::Err).trim_end()));
-        warn_of_invented_values(&addition);
     }
     report_filled(&addition.filled, dry_run);
     Ok(addition.migration)
@@ -88,13 +88,10 @@ fn summary(draft: &Draft, stream: Stream) -> String {
 
 /// The plan marks these too, but a pipeline may well discard stdout.
 fn warn_of_invented_values(addition: &Addition) {
-    let changes = addition.migration.iter().flat_map(|draft| &draft.changes);
-    let count = changes.filter(|change| matches!(change.risk, Some(Risk::Invents(_)))).count();
-    if count > 0 {
-        let columns = output::count(count, "column");
-        output::warning(format!(
-            "existing rows get the type's zero value in {columns}; `backfill` or `default` chooses another"
-        ));
+    for change in addition.migration.iter().flat_map(|draft| &draft.changes) {
+        if let Some(Risk::Invents(what)) = &change.risk {
+            output::warning(what);
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::project::Project;
 
 /// Exit with 1 if the model has changed since the last migration
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,

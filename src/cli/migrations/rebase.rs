@@ -9,7 +9,7 @@ use crate::project::{Project, Rebase, RebaseRequest};
 /// It rebuilds the snapshot, even one with conflict markers, and writes a later migration again where two branches
 /// touched the same object. Hand-edited SQL is never overwritten: the new SQL goes beside it, and the exit code is 1.
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// Move this migration behind all others first, so that deployed ones stay as they are; may be repeated
     #[arg(long, value_name = "MIGRATION")]
     last: Vec<String>,

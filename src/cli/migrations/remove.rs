@@ -11,7 +11,7 @@ use crate::{Error, ErrorKind, Result};
 ///
 /// It refuses a migration that the database has applied. A squash gives way to its originals. The model stays as it is.
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// If the database has applied the migration, revert it first
     #[arg(short, long)]
     force: bool,

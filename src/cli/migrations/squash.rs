@@ -10,7 +10,7 @@ use crate::project::{Project, SquashRequest};
 /// folder, where they serve databases that are partway, until you delete them. Hand-written SQL stops the squash unless
 /// it is carried.
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// The new migration's name
     name: String,
 

@@ -10,7 +10,7 @@ use crate::project::{Problem, Project};
 /// The migrations must replay to the snapshot, each must start from the state that its predecessor left, every provider
 /// must have its files, and the model must have no pending change. It needs no database, and exits with 1 on a problem.
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,

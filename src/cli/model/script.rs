@@ -6,7 +6,7 @@ use crate::{Provider, Result};
 
 /// Print the whole model as CREATE statements and seed rows, without history
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// sqlite, postgres or sqlserver [default: the model's first]
     #[arg(long, value_name = "P")]
     provider: Option<Provider>,
