@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::database::{Connection, Database, Options, Wait, history};
+use crate::database::{Connection, Database, Event, Options, Wait, history};
 use crate::migrations::{Direction, Migrations};
 use crate::migrator::Update;
 use crate::{Error, ErrorKind, Provider, Result};
@@ -56,8 +56,7 @@ macro_rules! migrator {
 #[must_use]
 pub struct Migrator {
     source: Source,
-    wait: Wait,
-    lock_timeout: Option<Duration>,
+    options: Options,
     allow_ahead: bool,
 }
 
@@ -79,17 +78,28 @@ impl Migrator {
     }
 
     fn new(source: Source) -> Self {
-        Self { source, wait: Wait::No, lock_timeout: None, allow_ahead: false }
+        Self { source, options: Options::default(), allow_ahead: false }
     }
 
     /// Retries for this long while the server does not accept connections. A refused login fails at once.
     pub fn wait_for_server(self, limit: Duration) -> Self {
-        Self { wait: Wait::AtMost(limit), ..self }
+        Self { options: Options { wait: Wait::AtMost(limit), ..self.options }, ..self }
     }
 
     /// Fails with [`ErrorKind::Locked`] once another process has held the database this long. The default is to wait.
     pub fn lock_timeout(self, timeout: Duration) -> Self {
-        Self { lock_timeout: Some(timeout), ..self }
+        Self { options: Options { lock_timeout: Some(timeout), ..self.options }, ..self }
+    }
+
+    /// Gets a line for the application's log whenever a migration starts or ends, or the run has to wait. The wording
+    /// is for people and may change. It may be called on another thread.
+    pub fn on_progress(self, log: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        let options = self.options.observed_by(move |event| {
+            if !matches!(event, Event::Statement(_)) {
+                log(&event.to_string());
+            }
+        });
+        Self { options, ..self }
     }
 
     /// Accepts a database that has newer migrations besides all of these, so that the previous version of an
@@ -103,20 +113,16 @@ impl Migrator {
     /// It blocks until it is done, and may be called inside an async runtime.
     pub fn run(&self, connection: &str) -> Result<Vec<String>> {
         let connection = Connection::parse(connection, Path::new(""))?;
-        on_own_thread(|| self.update(|update| update.run_at(&connection, &self.options()).map(ids)))
+        on_own_thread(|| self.update(|update| update.run_at(&connection, &self.options).map(ids)))
     }
 
     /// What [`run`](Self::run) would apply. Nothing is created or changed.
     pub fn pending(&self, connection: &str) -> Result<Vec<String>> {
         let connection = Connection::parse(connection, Path::new(""))?;
-        on_own_thread(|| match connection.open(&self.options())? {
+        on_own_thread(|| match connection.open(&self.options)? {
             Some(mut database) => self.pending_in(&mut *database),
             None => self.pending_after(&[], connection.provider()),
         })
-    }
-
-    fn options(&self) -> Options {
-        Options { wait: self.wait, lock_timeout: self.lock_timeout, observer: None }
     }
 
     fn update<T>(&self, work: impl FnOnce(&Update<'_>) -> Result<T>) -> Result<T> {
@@ -129,7 +135,7 @@ impl Migrator {
 
     #[cfg(any(feature = "sqlite", feature = "postgres"))]
     fn run_in(&self, database: &mut dyn Database) -> Result<Vec<String>> {
-        self.update(|update| update.run(database, &self.options()).map(ids))
+        self.update(|update| update.run(database, &self.options).map(ids))
     }
 
     fn pending_in(&self, database: &mut dyn Database) -> Result<Vec<String>> {
@@ -153,12 +159,12 @@ impl Migrator {
     /// Migrates through the application's connection, which must not be inside a transaction. Its settings, such as
     /// `foreign_keys`, are left as they were found.
     pub fn run_sqlite(&self, connection: &rusqlite::Connection) -> Result<Vec<String>> {
-        self.run_in(&mut crate::database::sqlite::Driver::new(connection, self.options()))
+        self.run_in(&mut crate::database::sqlite::Driver::new(connection, self.options.clone()))
     }
 
     /// What [`run_sqlite`](Self::run_sqlite) would apply.
     pub fn pending_sqlite(&self, connection: &rusqlite::Connection) -> Result<Vec<String>> {
-        self.pending_in(&mut crate::database::sqlite::Driver::new(connection, self.options()))
+        self.pending_in(&mut crate::database::sqlite::Driver::new(connection, self.options.clone()))
     }
 }
 
@@ -168,13 +174,14 @@ impl Migrator {
     /// `search_path`, are left as they were found. Dropping the future rolls the running migration back.
     pub async fn run_postgres(&self, client: &mut tokio_postgres::Client) -> Result<Vec<String>> {
         let migrator = self.clone();
-        crate::database::postgres::lend(client, self.options(), move |database| migrator.run_in(database)).await
+        crate::database::postgres::lend(client, self.options.clone(), move |database| migrator.run_in(database)).await
     }
 
     /// What [`run_postgres`](Self::run_postgres) would apply.
     pub async fn pending_postgres(&self, client: &tokio_postgres::Client) -> Result<Vec<String>> {
         let migrator = self.clone();
-        crate::database::postgres::lend(client, self.options(), move |database| migrator.pending_in(database)).await
+        crate::database::postgres::lend(client, self.options.clone(), move |database| migrator.pending_in(database))
+            .await
     }
 }
 

@@ -145,8 +145,7 @@ impl Report<'_> {
 
 /// Lists what the way down loses, and on a terminal asks first. Each migration comes up once, however many databases
 /// revert it.
-#[derive(Default)]
-pub(super) struct Losses {
+struct Losses {
     asks: bool,
     listed: Mutex<(BTreeSet<MigrationId>, Answer)>,
 }
@@ -159,7 +158,7 @@ enum Answer {
 }
 
 impl Losses {
-    pub fn consent(&self, steps: &[Step<'_>]) -> Result<()> {
+    fn consent(&self, steps: &[Step<'_>]) -> Result<()> {
         let mut guard = self.listed.lock().unwrap_or_else(PoisonError::into_inner);
         let (listed, answer) = &mut *guard;
         let (mut any, mut any_new) = (false, false);

@@ -87,7 +87,15 @@ impl Fleet {
     fn observer(&self, member: &Member) -> impl Fn(Event<'_>) + Send + Sync + use<> {
         let (bar, place) = (self.bar.clone(), format!("{}: ", member.name));
         move |event| {
-            if matches!(event, Event::WaitingForServer { .. } | Event::WaitingForLock | Event::OutOfOrder { .. }) {
+            let is_routine = matches!(
+                event,
+                Event::Created
+                    | Event::Started { .. }
+                    | Event::Statement(_)
+                    | Event::Finished { .. }
+                    | Event::Adopted { .. }
+            );
+            if !is_routine {
                 beside(bar.as_ref(), || progress::note(&place, event));
             }
         }

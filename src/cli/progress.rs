@@ -8,7 +8,6 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output;
 use crate::database::Event;
-use crate::migrations::Direction;
 
 #[derive(Default)]
 pub(super) struct Progress {
@@ -23,29 +22,23 @@ impl Progress {
 
     fn show(&mut self, event: Event<'_>) {
         match event {
-            Event::Started { id, direction, statements } => {
-                let title = format!("{} {id}", if direction == Direction::Up { "Applying" } else { "Reverting" });
+            Event::Started { statements, .. } => {
                 self.bar = bar(statements, "{spinner} {prefix} [{elapsed}] {pos}/{len} {wide_msg}");
                 match &self.bar {
-                    Some(bar) => bar.set_prefix(title),
-                    None => output::status(title),
+                    Some(bar) => bar.set_prefix(event.to_string()),
+                    None => output::status(event),
                 }
             }
-            Event::Statement(statement) => {
+            Event::Statement(_) => {
                 if let Some(bar) = &self.bar {
                     bar.inc(1);
-                    bar.set_message(statement.excerpt());
+                    bar.set_message(event.to_string());
                 }
             }
-            Event::Finished { id, direction, elapsed } => {
+            Event::Finished { .. } => {
                 if let Some(bar) = self.bar.take() {
                     bar.finish_and_clear();
-                    let verb = if direction == Direction::Up { "Applied" } else { "Reverted" };
-                    output::status(format_args!(
-                        "{} {id} in {}",
-                        output::Stream::Err.paint(output::GOOD, verb),
-                        duration(elapsed)
-                    ));
+                    output::status(event);
                 }
             }
             _ => match &self.bar {
@@ -56,21 +49,11 @@ impl Progress {
     }
 }
 
-/// Prints an event that is worth a line of its own. `place` stands before it.
+/// Prints an event on a line of its own, after `place`.
 pub(super) fn note(place: &str, event: Event<'_>) {
     match event {
-        Event::WaitingForServer { reason } => output::status(format_args!("{place}Waiting for the server: {reason}")),
-        Event::WaitingForLock => {
-            output::status(format_args!("{place}Waiting for the lock, which another process holds"))
-        }
-        Event::Created => output::status(format_args!("{place}Created the database")),
-        Event::Adopted { squash } => {
-            output::status(format_args!("{place}Recorded {squash} in place of what it replaces"))
-        }
-        Event::OutOfOrder { id, after } => {
-            output::warning(format_args!("{place}{id} runs out of order: it is older than {after}, which is applied"));
-        }
-        Event::Started { .. } | Event::Statement(_) | Event::Finished { .. } => {}
+        Event::OutOfOrder { .. } => output::warning(format_args!("{place}{event}")),
+        _ => output::status(format_args!("{place}{event}")),
     }
 }
 
@@ -80,11 +63,4 @@ pub(super) fn bar(length: usize, template: &str) -> Option<ProgressBar> {
     let bar = ProgressBar::new(length as u64).with_style(style).with_finish(indicatif::ProgressFinish::AndClear);
     bar.enable_steady_tick(Duration::from_millis(100));
     Some(bar).filter(|bar| !bar.is_hidden())
-}
-
-fn duration(elapsed: Duration) -> String {
-    match elapsed.as_millis() {
-        millis @ ..1000 => format!("{millis} ms"),
-        _ => format!("{:.1} s", elapsed.as_secs_f64()),
-    }
 }

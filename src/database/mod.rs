@@ -104,6 +104,10 @@ pub(crate) trait Database {
 }
 
 /// One file, and what it does to the history.
+#[cfg_attr(
+    not(any(feature = "sqlite", feature = "postgres", feature = "sqlserver")),
+    expect(dead_code, reason = "only a driver reads it")
+)]
 pub(crate) struct Job<'a> {
     pub file: &'a SqlFile,
     pub items: &'a [Item<'a>],

@@ -1,5 +1,6 @@
 //! How long a run waits, and who hears of its progress.
 
+use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ const QUIET_WAIT: Duration = Duration::from_millis(20);
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Event<'a> {
+    #[cfg(any(feature = "postgres", feature = "sqlserver"))]
     WaitingForServer {
         reason: &'a str,
     },
@@ -25,8 +27,13 @@ pub(crate) enum Event<'a> {
     Started {
         id: &'a MigrationId,
         direction: Direction,
+        #[cfg(feature = "cli")]
         statements: usize,
     },
+    #[cfg_attr(
+        not(any(feature = "sqlite", feature = "postgres", feature = "sqlserver")),
+        expect(dead_code, reason = "only a driver runs statements")
+    )]
     Statement(&'a super::Statement<'a>),
     Finished {
         id: &'a MigrationId,
@@ -37,6 +44,31 @@ pub(crate) enum Event<'a> {
     Adopted {
         squash: &'a MigrationId,
     },
+}
+
+impl fmt::Display for Event<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            #[cfg(any(feature = "postgres", feature = "sqlserver"))]
+            Self::WaitingForServer { reason } => write!(f, "Waiting for the server: {reason}"),
+            Self::WaitingForLock => f.write_str("Waiting for the lock, which another process holds"),
+            Self::Created => f.write_str("Created the database"),
+            Self::OutOfOrder { id, after } => {
+                write!(f, "{id} runs out of order: it is older than {after}, which is applied")
+            }
+            Self::Started { id, direction: Direction::Up, .. } => write!(f, "Applying {id}"),
+            Self::Started { id, direction: Direction::Down, .. } => write!(f, "Reverting {id}"),
+            Self::Statement(statement) => f.write_str(&excerpt(statement.text)),
+            Self::Finished { id, direction, elapsed } => {
+                let verb = if *direction == Direction::Up { "Applied" } else { "Reverted" };
+                match elapsed.as_millis() {
+                    millis @ ..1000 => write!(f, "{verb} {id} in {millis} ms"),
+                    _ => write!(f, "{verb} {id} in {:.1} s", elapsed.as_secs_f64()),
+                }
+            }
+            Self::Adopted { squash } => write!(f, "Recorded {squash} in place of what it replaces"),
+        }
+    }
 }
 
 /// Whether to try again when the server cannot be reached.
@@ -56,6 +88,15 @@ pub(crate) struct Options {
     /// `None` waits as long as the holder lives.
     pub lock_timeout: Option<Duration>,
     pub observer: Option<Arc<Observer>>,
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("wait", &self.wait)
+            .field("lock_timeout", &self.lock_timeout)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Options {
@@ -95,7 +136,7 @@ impl Options {
 
     /// Repeats `attempt` while it fails in a way that time may cure.
     #[cfg(any(feature = "postgres", feature = "sqlserver"))]
-    pub fn wait_for_server<T, E: std::fmt::Display>(
+    pub fn wait_for_server<T, E: fmt::Display>(
         &self,
         may_pass: impl Fn(&E) -> bool,
         mut attempt: impl FnMut() -> Result<T, E>,

@@ -42,13 +42,6 @@ pub(crate) struct Statement<'a> {
     pub line: usize,
 }
 
-impl Statement<'_> {
-    #[cfg(feature = "cli")]
-    pub fn excerpt(&self) -> String {
-        super::options::excerpt(self.text)
-    }
-}
-
 /// Follows one statement, token by token, and knows where a semicolon does not end it.
 pub(super) trait Nesting: Default {
     const SYNTAX: Syntax;

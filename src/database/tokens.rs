@@ -1,7 +1,5 @@
 //! Cuts SQL into words, quoted texts and comments: enough to find where a statement ends and what it touches.
 
-use std::borrow::Cow;
-
 /// Where the engines' lexers differ.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Syntax {
@@ -48,7 +46,8 @@ impl<'a> Token<'a> {
     }
 
     /// The text without its quotes.
-    pub fn unquoted(&self) -> Cow<'a, str> {
+    #[cfg(any(feature = "sqlite", feature = "cli"))]
+    pub fn unquoted(&self) -> std::borrow::Cow<'a, str> {
         let inside = self.text.get(1..self.text.len().saturating_sub(1));
         match (self.kind, self.text.chars().next(), inside) {
             (Kind::QuotedName, Some('['), Some(inside)) => inside.replace("]]", "]").into(),
@@ -74,6 +73,7 @@ impl Syntax {
     }
 
     /// Everything but white space and comments.
+    #[cfg(any(feature = "sqlite", feature = "postgres", feature = "cli"))]
     pub fn code(self, sql: &str) -> impl Iterator<Item = Token<'_>> {
         self.tokens(sql).filter(|token| token.kind != Kind::Comment)
     }

@@ -20,10 +20,6 @@ impl MigrationId {
     pub fn as_str(&self) -> &str {
         &self.0
     }
-
-    pub fn name(&self) -> &str {
-        &self.0[STAMP_DIGITS + 1..]
-    }
 }
 
 #[cfg(feature = "cli")]
@@ -45,6 +41,10 @@ impl MigrationId {
     /// The same place in the order under another name.
     pub fn with_name(&self, name: &str) -> crate::Result<Self> {
         Self::stamped(self.stamp(), name)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0[STAMP_DIGITS + 1..]
     }
 
     fn stamp(&self) -> &str {

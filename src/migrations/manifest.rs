@@ -37,7 +37,7 @@ pub(super) fn replaces(text: &str) -> Result<Vec<MigrationId>, Problem> {
         .collect()
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests {
     use super::*;
 

@@ -10,10 +10,16 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use crate::{Error, ErrorKind, Provider, Result, text};
-pub(crate) use folder::{REPLACED, ids};
 pub(crate) use id::MigrationId;
-pub(crate) use manifest::{MANIFEST, MANIFEST_VERSION};
-pub(crate) use sql_file::{Direction, Directive, NO_TRANSACTION, SqlFile, hex};
+#[cfg(any(feature = "sqlite", feature = "sqlserver"))]
+pub(crate) use sql_file::hex;
+pub(crate) use sql_file::{Direction, Directive, SqlFile};
+#[cfg(feature = "cli")]
+pub(crate) use {
+    folder::{REPLACED, ids},
+    manifest::{MANIFEST, MANIFEST_VERSION},
+    sql_file::NO_TRANSACTION,
+};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Migration {
@@ -37,7 +43,7 @@ impl Migration {
         self.sql_if_present(provider, direction)?.ok_or_else(|| {
             Error::new(ErrorKind::Files, format!("{} has no {}", self.id, direction.file_name(provider))).with_hint(
                 format!(
-                    "restore the file, or list {provider} under `providers` in schema.yaml and run `dbx migrations add`"
+                    "is {provider} the engine that you meant? Then restore the file, or list it under `providers` in schema.yaml and run `dbx migrations add`"
                 ),
             )
         })
@@ -88,8 +94,11 @@ impl Migrations {
         for (squash, id) in replaced {
             if list.binary_search_by(|migration| migration.id.cmp(id)).is_ok() {
                 let message = format!("{id} is in {}, although {} replaces it", folder.display(), squash.id);
-                return Err(Error::new(ErrorKind::Files, message)
-                    .with_hint(format!("move it into {}/{REPLACED}, or delete it", squash.id)));
+                return Err(Error::new(ErrorKind::Files, message).with_hint(format!(
+                    "move it into {}/{}, or delete it",
+                    squash.id,
+                    folder::REPLACED
+                )));
             }
         }
         Ok(Self { list })
@@ -107,6 +116,7 @@ impl Migrations {
     }
 
     /// How many migrations lie up to and including `target`: an id, a name or `0`.
+    #[cfg(feature = "cli")]
     pub fn resolve(&self, target: &str) -> Result<usize> {
         if target == "0" {
             return Ok(0);
@@ -129,6 +139,7 @@ impl Migrations {
 }
 
 /// The position of the id that `target` names. Letter case counts only where it tells two names apart.
+#[cfg(feature = "cli")]
 pub(crate) fn find<'a>(ids: impl Iterator<Item = &'a MigrationId>, target: &str) -> Result<Option<usize>> {
     let target = target.trim_end_matches(['/', '\\']);
     let mut found: Vec<_> = ids

@@ -5,6 +5,7 @@ use sha2::{Digest, Sha256};
 use crate::Provider;
 
 /// The first line of a file that runs outside a transaction.
+#[cfg(feature = "cli")]
 pub(crate) const NO_TRANSACTION: &str = "-- dbx:no-transaction";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +65,7 @@ impl SqlFile {
     }
 
     /// What running this file loses for good, from its `-- dbx:loss` lines.
+    #[cfg(feature = "cli")]
     pub fn losses(&self) -> impl Iterator<Item = &str> {
         self.header().filter(|directive| directive.name == "loss").map(|directive| directive.argument)
     }
@@ -80,7 +82,7 @@ pub(crate) fn hex(bytes: &[u8]) -> String {
     nibbles.filter_map(|nibble| char::from_digit(nibble.into(), 16)).collect()
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests {
     use super::*;
 

@@ -13,7 +13,7 @@ mod status;
 use std::time::Instant;
 
 use crate::database::history::{self, Record, State};
-use crate::database::{self, Connection, Database, Event, Item, Job, Options};
+use crate::database::{self, Connection, Database, Event, Job, Options};
 use crate::migrations::{Direction, MigrationId, Migrations};
 use crate::{Error, ErrorKind, Provider, Result};
 use audit::Audit;
@@ -97,7 +97,10 @@ impl<'a> Update<'a> {
                 None => self.steps(&records, provider).and_then(|steps| (self.consent)(&steps).map(|()| steps))?,
             };
             report_out_of_order(&steps, &records, options);
-            run_steps(&steps, database, options)
+            run_steps(&steps, database, options).map_err(|cause| match records.is_empty() {
+                true => suggest_baseline(cause),
+                false => cause,
+            })
         })
     }
 }
@@ -144,7 +147,8 @@ fn run_steps<'a>(
                 options.report(Event::Started {
                     id,
                     direction,
-                    statements: items.iter().filter_map(Item::statement).count(),
+                    #[cfg(feature = "cli")]
+                    statements: items.iter().filter_map(database::Item::statement).count(),
                 });
                 let parts = parts::parts(step, items, database.provider())?;
                 if parts.is_empty() {
@@ -168,6 +172,15 @@ fn run_steps<'a>(
         }
     }
     Ok(done)
+}
+
+/// A table in the way of a first run usually means a database that was made without dbx.
+fn suggest_baseline(cause: Error) -> Error {
+    let is_in_the_way = cause.kind() == ErrorKind::Sql && cause.message().contains("already exists");
+    let Some(hint) = cause.hint().filter(|_| is_in_the_way) else { return cause };
+    let hint =
+        format!("{hint}\nhint: if the database has this schema already, record that with `dbx database baseline`");
+    cause.with_hint(hint)
 }
 
 fn aftermath(cause: &Error, in_transaction: bool) -> String {

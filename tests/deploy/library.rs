@@ -17,12 +17,18 @@ fn block_on<T>(future: impl Future<Output = T>) -> T {
 fn a_url_works_inside_a_runtime() {
     for db in Engine::ALL.into_iter().filter_map(Engine::missing_database) {
         let fixture = Fixture::logging(2);
-        let migrator = Migrator::from_folder(fixture.path("migrations"));
+        let (log, lines) = std::sync::mpsc::channel();
+        let migrator = Migrator::from_folder(fixture.path("migrations"))
+            .on_progress(move |line| log.send(line.to_owned()).unwrap());
         block_on(async {
             assert_eq!(migrator.pending(db.url()).unwrap(), ids(&[1, 2]));
             assert_eq!(migrator.run(db.url()).unwrap(), ids(&[1, 2]));
             assert!(migrator.pending(db.url()).unwrap().is_empty());
         });
+        assert_eq!(
+            lines.try_iter().take(2).collect::<Vec<_>>(),
+            ["Created the database".to_owned(), format!("Applying {}", id(1))]
+        );
         fs::remove_dir_all(fixture.folder(2)).unwrap();
         assert_eq!(migrator.run(db.url()).unwrap_err().kind(), ErrorKind::History);
         assert!(migrator.allow_database_ahead().run(db.url()).unwrap().is_empty());

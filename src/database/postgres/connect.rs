@@ -134,8 +134,7 @@ impl From<Error> for Failure {
 
 impl Location {
     fn user(&self) -> String {
-        let from_system = || ["USER", "USERNAME", "LOGNAME"].into_iter().find_map(|name| std::env::var(name).ok());
-        self.get(Key::User).map(str::to_owned).or_else(from_system).unwrap_or_else(|| "postgres".to_owned())
+        self.get(Key::User).map_or_else(|| whoami::username().unwrap_or_default(), str::to_owned)
     }
 
     fn database(&self) -> String {

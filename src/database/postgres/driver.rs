@@ -210,7 +210,10 @@ impl Database for Driver {
             (false, Some(true)) => self.run_part(job)?,
             (false, _) => return self.run_outside_transaction(job, &restore),
         }
-        self.commit(&format!("{restore} {}", job.record))
+        self.commit(&format!("{restore} {}", job.record)).map_err(|cause| match job.items {
+            [] => cause,
+            _ => cause.map_message(|why| format!("{}, at its commit: {why}", job.file.path)),
+        })
     }
 }
 

@@ -52,7 +52,7 @@ const KEYS: [(Key, &str, &[&str]); 18] = [
 ];
 
 /// Settings of an application's pool or driver, which a migration has no use for.
-const IGNORED_PREFIXES: [&str; 26] = [
+const IGNORED_PREFIXES: [&str; 29] = [
     "autoprepare",
     "cancellationtimeout",
     "clientencoding",
@@ -77,6 +77,9 @@ const IGNORED_PREFIXES: [&str; 26] = [
     "persistsecurity",
     "pgbouncer",
     "pool",
+    "sslcompression",
+    "sslsni",
+    "statementcache",
     "tcp",
     "trustservercertificate",
 ];
@@ -128,6 +131,9 @@ impl Location {
             let spelling = setting.key();
             match KEYS.iter().find(|(_, _, spellings)| spellings.contains(&spelling.as_str())) {
                 Some((key, ..)) => drop(values.insert(*key, setting.value.clone())),
+                None if spelling == "ssl" && setting.value == "true" => {
+                    drop(values.entry(Key::SslMode).or_insert("require".into()))
+                }
                 None if IGNORED_PREFIXES.iter().any(|prefix| spelling.starts_with(prefix)) => {}
                 None => return Err(setting.unknown()),
             }

@@ -57,7 +57,8 @@ fn body(block: &Block) -> Result<String> {
     let items = Sqlite.split(&block.file)?;
     let check = foreign_keys::violations(&items).map(|violations| {
         let message = "'FOREIGN KEY constraint failed: a row of ' || child || ' refers to no row of ' || parent";
-        stop(message, &format!("FROM ({violations})"))
+        let note = "-- Check the foreign keys that these statements could have broken, and no others.\n";
+        note.to_owned() + &stop(message, &format!("FROM ({violations})"))
     });
     let statements = without_shell_terminators(&terminated(&block.file, &items, SYNTAX));
     Ok(format!("{}{statements}{}{}", block.mark, check.unwrap_or_default(), block.record))
