@@ -65,7 +65,8 @@ fn a_rusqlite_connection_is_left_as_it_was_found() {
 
 #[test]
 fn a_postgres_client_is_left_as_it_was_found() {
-    const STATE: &str = "SELECT concat_ws(' ', current_setting('search_path'), current_setting('lock_timeout'), now() = statement_timestamp(),
+    const STATE: &str = "SELECT concat_ws(' ', current_setting('search_path'), current_setting('lock_timeout'),
+        current_setting('app.tenant'), now() = statement_timestamp(),
         (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()))";
     let Some(db) = Database::postgres() else { return };
     let fixture = Fixture::logging(1);
@@ -75,12 +76,12 @@ fn a_postgres_client_is_left_as_it_was_found() {
     block_on(async {
         let (mut client, connection) = tokio_postgres::connect(db.url(), tokio_postgres::NoTls).await.unwrap();
         tokio::spawn(connection);
-        client.batch_execute("SET search_path = public, other").await.unwrap();
+        client.batch_execute("SET search_path = public, other; SET app.tenant = 7").await.unwrap();
         let is_as_found = async |client: &tokio_postgres::Client| {
             let tokio_postgres::SimpleQueryMessage::Row(row) = &client.simple_query(STATE).await.unwrap()[1] else {
                 panic!("no row")
             };
-            assert_eq!(row.get(0), Some("public, other 0 t 0"));
+            assert_eq!(row.get(0), Some("public, other 0 7 t 0"));
         };
         assert_eq!(migrator.pending_postgres(&client).await.unwrap().len(), 3);
         let mut client = {

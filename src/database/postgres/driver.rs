@@ -134,13 +134,18 @@ impl Driver {
         Ok(())
     }
 
+    /// RESET ALL would also clear the application's own settings, such as `app.tenant`, which no view lists.
     fn remember_settings(&mut self) -> Result<String> {
-        const SAVE: &str = "SELECT format('SELECT pg_catalog.set_config(%L, %L, false);', name, current_setting(name)) \
-            FROM (SELECT name FROM pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction\\_%' \
-                  AND name <> 'client_connection_check_interval' UNION ALL SELECT 'role') AS changed";
+        const SET_IN_SESSION: &str = "FROM pg_catalog.pg_settings WHERE source = 'session' \
+            AND name !~ '^(transaction_(isolation|read_only|deferrable)|client_connection_check_interval)$'";
         if self.restore_settings.is_none() {
-            let saved: String = self.query(SAVE)?.into_iter().flatten().flatten().collect();
-            self.restore_settings = Some(format!("RESET ROLE; RESET ALL; {saved}"));
+            let save = format!(
+                "SELECT format('SELECT pg_catalog.set_config(%L, %L, false);', name, current_setting(name)) \
+                 FROM (SELECT name {SET_IN_SESSION} UNION ALL SELECT 'role') AS changed"
+            );
+            let saved: String = self.query(&save)?.into_iter().flatten().flatten().collect();
+            self.restore_settings =
+                Some(format!("RESET ROLE; SELECT pg_catalog.set_config(name, NULL, false) {SET_IN_SESSION}; {saved}"));
         }
         Ok(self.restore_settings.clone().unwrap_or_default())
     }

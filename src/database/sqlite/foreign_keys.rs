@@ -50,14 +50,16 @@ pub(super) fn violations(items: &[Item<'_>]) -> Option<String> {
         .then(|| format!("WITH RECURSIVE touched (tbl, what, col) AS (VALUES {}),\n{SUSPECTS}", rows.join(", ")))
 }
 
-/// A trigger may do anything to the other tables that it names.
-const SUSPECTS: &str = r#"triggered (tbl, by_trigger) AS (
+/// A trigger may do anything to the other tables that it names. One that only updates its own, as dbx's do, names none.
+const SUSPECTS: &str = r#"triggers (tbl, body) AS MATERIALIZED (
+    SELECT lower(tbl_name), lower(substr(sql, instr(lower(sql), 'begin'))) FROM sqlite_master WHERE type = 'trigger'),
+triggered (tbl, by_trigger) AS (
     SELECT tbl, 0 FROM touched WHERE what = 'written'
     UNION SELECT lower(t.name), 1 FROM triggered
-    CROSS JOIN sqlite_master g ON g.type = 'trigger' AND lower(g.tbl_name) = triggered.tbl
-    CROSS JOIN sqlite_master t ON t.type IN ('table', 'view')
-        AND instr(lower(substr(g.sql, instr(lower(g.sql), 'begin'))), lower(t.name))
-        AND (lower(t.name) <> triggered.tbl OR g.sql LIKE '%delete from%')),
+    CROSS JOIN triggers g ON g.tbl = triggered.tbl
+        AND (g.body LIKE '%;%;%' OR NOT instr(g.body, 'update "' || g.tbl || '"'))
+    CROSS JOIN sqlite_master t ON t.type IN ('table', 'view') AND instr(g.body, lower(t.name))
+        AND (lower(t.name) <> g.tbl OR instr(g.body, 'delete from'))),
 changed (tbl, what, col) AS (SELECT * FROM touched UNION SELECT tbl, 'anything', NULL FROM triggered WHERE by_trigger),
 keys (child, id, parent, source, target) AS MATERIALIZED (
     SELECT t.name, f.id, lower(f."table"), lower(f."from"),
