@@ -31,6 +31,7 @@ pub(crate) struct Addition {
     pub filled: Vec<Filled>,
     /// The model has changes that an empty migration leaves for the next one.
     pub leaves_changes: bool,
+    pub warnings: Vec<String>,
 }
 
 pub(crate) struct Draft {
@@ -102,8 +103,9 @@ impl Project {
         let lacks_files = (ids.iter().rev().take(if has_changes { 1 } else { ids.len() }))
             .any(|id| !providers::lacking(&self.folder.join(id.as_str()), &providers).is_empty());
         let filled = if lacks_files { providers::fill(history::read(&self.folder)?, &providers)? } else { Vec::new() };
+        let warnings = comparison.settled.schema.missing_defaults(&providers);
         let migration = (has_changes || request.empty).then(|| self.draft(id, comparison, request)).transpose()?;
-        Ok(Addition { migration, filled, leaves_changes: has_changes && request.empty })
+        Ok(Addition { migration, filled, leaves_changes: has_changes && request.empty, warnings })
     }
 
     fn draft(&self, id: MigrationId, comparison: Comparison, request: Request<'_>) -> Result<Draft> {

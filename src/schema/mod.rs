@@ -46,6 +46,19 @@ impl Schema {
         self.views.binary_search_by(|view| view.name.cmp(name)).ok().map(|index| &self.views[index])
     }
 
+    /// A sentence for each raw default that has no text for one of `providers`.
+    pub fn missing_defaults(&self, providers: &[crate::Provider]) -> Vec<String> {
+        let mut gaps = Vec::new();
+        for column in self.tables.iter().flat_map(|table| &table.columns) {
+            let Some(Expr::Raw(texts)) = &column.default else { continue };
+            let lacking = providers.iter().filter(|provider| !texts.contains_key(provider));
+            gaps.extend(lacking.map(|provider| {
+                format!("{} has no default on {provider}; add `{provider}:` to its `default_sql`", column.origin())
+            }));
+        }
+        gaps
+    }
+
     /// Brings every list but the columns into its one canonical order.
     pub fn sort(&mut self) {
         self.tables.sort_by(|a, b| a.name.cmp(&b.name));

@@ -58,6 +58,7 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     if !std::io::stdout().is_terminal() {
         warn_of_invented_values(&addition);
     }
+    addition.warnings.iter().for_each(output::warning);
     if addition.leaves_changes {
         output::warning("the model has changes, which --empty leaves for the next migration");
     }
@@ -77,6 +78,7 @@ pub(in crate::cli) fn if_changed(context: &Context, name: &str, dry_run: bool) -
         project.write(&addition)?;
         addition.migration.iter().for_each(|draft| output::status(summary(draft, Stream::Err).trim_end()));
     }
+    addition.warnings.iter().for_each(output::warning);
     report_filled(&addition.filled, dry_run);
     Ok(addition.migration)
 }

@@ -16,6 +16,7 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
             output::json(&serde_json::json!({ "valid": false, "error": error.to_string() }));
         }
     })?;
+    mapped.schema.missing_defaults(&model.settings.providers).into_iter().for_each(output::warning);
     let (entities, tables, views) = (model.entities.len(), mapped.schema.tables.len(), mapped.schema.views.len());
     let providers: Vec<&str> = model.settings.providers.iter().map(|provider| provider.name()).collect();
     if args.json {

@@ -42,6 +42,8 @@ impl<'a> Scope<'a> {
         let Self { reader, providers, .. } = self;
         let mut property = Property::new(name, Type::TEXT);
         property.untyped = self.read_type(&mut property, fields).is_none();
+        // An engine that the map omits has no default, which is worth a warning but loses nothing.
+        let default_sql = fields.get("default_sql").and_then(|node| reader.expression(node, &[])).map(Box::new);
         let expression = |key| reader.expression(fields.get(key)?, providers).map(Box::new);
         let hint_sql = |key| reader.hint_sql(fields.get(key)?, providers).map(Box::new);
         let per_provider = |key| fields.get(key).map(|node| reader.per_provider(node)).unwrap_or_default();
@@ -53,7 +55,7 @@ impl<'a> Scope<'a> {
             column: fields.identifier("column"),
             column_type: fields.get("column_type").map(|node| reader.column_type(node)).unwrap_or_default(),
             order: fields.number("order"),
-            default: literal.map(Box::new).or(expression("default_sql")),
+            default: literal.map(Box::new).or(default_sql),
             computed: expression("computed"),
             stored: fields.is_set("stored"),
             identity: generated.map(|counter| counter.is_some()),
