@@ -41,6 +41,7 @@ pub(crate) enum Step<'a> {
     /// indexes and triggers on that table are gone, so any that are left were made by hand.
     ReplaceTable {
         copy: TableName,
+        old: &'a Table,
         new: &'a Table,
         known_columns: Vec<String>,
     },

@@ -2,11 +2,11 @@
 //!
 //! Outside a trigger SQLite has no way to raise an error, but it repeats an invalid JSON path in its complaint.
 
-use super::{Sqlite, convert, types};
+use super::{Sqlite, columns, convert, types};
 use crate::Result;
 use crate::dialect::sql::rows::Source;
 use crate::dialect::sql::{Level, Sql, list};
-use crate::schema::TableName;
+use crate::schema::{Table, TableName};
 use crate::steps::{Guard, GuardKind};
 
 pub(super) const EXPLANATION: &str =
@@ -50,6 +50,28 @@ pub(super) fn missing_columns(table: &TableName, known: &[String]) -> String {
         types::text(&table.name),
         known.len()
     )
+}
+
+/// Constraints are counted, since SQLite lists none by name. Checks show only in the text of the definition.
+pub(super) fn unknown_constraints(table: &TableName, known: &Table) -> Result<String> {
+    let message = opening(&format!(
+        "{table} has a constraint that the model does not know, which a rebuild would lose; \
+         declare it in the model or in the new table here, and delete this check"
+    ));
+    let definition = columns::create_table(known, &[])?.to_ascii_uppercase().replace(' ', "");
+    // An adopted definition may name a table without quotes, as in `REFERENCES spellcheck (id)`.
+    let named = known.foreign_keys.iter().map(|key| &key.principal).chain([&known.name]);
+    let lookalikes = named.filter(|table| table.name.to_ascii_uppercase().ends_with("CHECK")).count();
+    let (name, checks) = (types::text(&table.name), definition.matches("CHECK(").count() + lookalikes);
+    Ok(format!(
+        "{}\nFROM (SELECT replace(upper(sql), ' ', '') AS body FROM sqlite_master WHERE name = {name} COLLATE NOCASE)\n\
+         WHERE (length(body) - length(replace(body, 'CHECK(', ''))) / 6 > {checks}\n    \
+         OR (SELECT count(DISTINCT id) FROM pragma_foreign_key_list({name})) > {}\n    \
+         OR (SELECT count(*) FROM pragma_index_list({name}) WHERE origin = 'u') > {}",
+        stop(&message),
+        known.foreign_keys.len(),
+        known.alternate_keys.len()
+    ))
 }
 
 pub(super) fn hand_made_objects(table: &TableName) -> String {

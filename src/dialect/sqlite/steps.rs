@@ -67,7 +67,12 @@ impl Writer {
             Step::DropTable(table) => self.script.statement(format!("DROP TABLE {}", Sqlite.quote_table(table))),
             Step::RenameTable { from, to } => self.rename_table(&from.name, &to.name),
             Step::ReplaceTable { new, .. } if new.sqlite.no_rebuild => return Err(refuse_rebuild(new)),
-            Step::ReplaceTable { copy, new, known_columns } => self.replace_table(copy, new, known_columns),
+            Step::ReplaceTable { copy, old, new, known_columns } => {
+                self.guard(guards::unknown_columns(&new.name, known_columns));
+                self.guard(guards::missing_columns(&new.name, known_columns));
+                self.guard(guards::unknown_constraints(&new.name, old)?);
+                self.replace_table(copy, new);
+            }
             Step::AddColumn { table, column, reference, .. } => {
                 let mut definition = columns::definition(column)?;
                 if let Some(key) = reference {
@@ -156,11 +161,9 @@ impl Writer {
         self.script.statement(format!("ALTER TABLE {} RENAME TO {}", Sqlite.quote(from), Sqlite.quote(to)));
     }
 
-    fn replace_table(&mut self, copy: &TableName, new: &Table, known_columns: &[String]) {
+    fn replace_table(&mut self, copy: &TableName, new: &Table) {
         const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b' ');
         let table = &new.name;
-        self.guard(guards::unknown_columns(table, known_columns));
-        self.guard(guards::missing_columns(table, known_columns));
         self.script.directive(&format!("set-aside {}", utf8_percent_encode(&table.name, ESCAPED)));
         self.guard(guards::hand_made_objects(table));
         if new.columns.iter().any(columns::autoincrements) {

@@ -107,8 +107,9 @@ impl<'a> Phases<'a, '_> {
 
     pub(super) fn drop_tables(&mut self) {
         for (table, copy) in std::mem::take(&mut self.copies) {
-            let known_columns = self.plan.tables[table].old.map(|old| self.known_columns(old)).unwrap_or_default();
-            self.steps.push(Step::ReplaceTable { copy, new: &self.plan.new.tables[table], known_columns });
+            let Some(alter) = &self.decisions.alters[table] else { continue };
+            let known_columns = self.known_columns(alter.old_index);
+            self.steps.push(Step::ReplaceTable { copy, old: alter.old, new: alter.new, known_columns });
         }
         for (old, _) in self.doomed() {
             if self.plan.drained.binary_search(&old).is_ok() {
