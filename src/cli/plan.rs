@@ -13,6 +13,7 @@ fn describe(risk: &Risk) -> (&'static str, &'static str, &str) {
     match risk {
         Risk::Loss { what, .. } | Risk::NotRestored(what) => ("data_loss", "data loss:", what),
         Risk::MayFail(why) => ("may_fail", "may fail:", why),
+        Risk::Converts(what) => ("converts_values", "note:", what),
         Risk::Invents(what) => ("invents_values", "warning:", what),
     }
 }

@@ -22,8 +22,10 @@ pub(crate) enum Risk {
         /// Where this looks like a rename: the `was:` line to write, and where.
         suggestion: Option<String>,
     },
-    /// Existing rows can fail the migration, and why.
+    /// Existing rows can fail the migration: `if a row breaks it`.
     MayFail(String),
+    /// What a `convert` does, or that it is left out.
+    Converts(String),
     /// Existing rows get a value that nobody chose. Warn on the way up.
     Invents(String),
     /// On the way down only: values that the way up dropped or converted do not come back. Listed at the top of the file.
@@ -121,7 +123,7 @@ impl Plan<'_> {
             lines.say(format!("update {} in {}", rows(seed.updates.len()), new.name));
         }
         if !seed.deletes.is_empty() {
-            let risk = Risk::MayFail("fails if other rows still refer to them".to_owned());
+            let risk = Risk::MayFail("if other rows still refer to them".to_owned());
             lines.say_with(format!("delete {} from {}", rows(seed.deletes.len()), new.name), &[risk]);
         }
     }
@@ -186,9 +188,9 @@ fn describe_object(pair: ObjectPair<'_>, old_table: &Table, new_table: &Table, l
         (Some(old), None) => lines.say(format!("drop {} {}", noun(old), old.name())),
         (None, Some(new)) => {
             let risk = match new {
-                Object::ForeignKey(key) => Some(format!("fails if a row refers to no row of {}", key.principal)),
-                Object::Check(_) => Some("fails if a row breaks it".to_owned()),
-                _ => new.is_unique().then(|| "fails if rows share a value".to_owned()),
+                Object::ForeignKey(key) => Some(format!("if a row refers to no row of {}", key.principal)),
+                Object::Check(_) => Some("if a row breaks it".to_owned()),
+                _ => new.is_unique().then(|| "if rows share a value".to_owned()),
             };
             let risks: Vec<Risk> = risk.into_iter().map(Risk::MayFail).collect();
             lines.say_with(format!("add {} {} on {}", noun(new), new.name(), new_table.name), &risks);

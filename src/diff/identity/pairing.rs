@@ -1,7 +1,7 @@
 //! Finds each new table's predecessor and each new column's source.
 //!
-//! The model path decides. What is left over is paired only if its name in the database is the same, which guesses
-//! nothing: those values stay where they are.
+//! The model path decides. What is left over is paired only if its name in the database is the same, and either its
+//! table is too, or it is the same property of the same entity inside or outside an owned type.
 
 use std::collections::{HashMap, HashSet};
 
@@ -47,6 +47,7 @@ impl<'a> Pairing<'a> {
         for (table, sources) in sources.iter_mut().enumerate() {
             matcher.pair_remaining_columns(table, sources, &read);
         }
+        matcher.pair_regrouped_columns(&mut sources, read);
         Self { predecessors: matcher.predecessors, sources }
     }
 }
@@ -196,6 +197,41 @@ impl<'a> Matcher<'_, 'a> {
             for (column, source) in sources.iter_mut().enumerate().filter(|(_, source)| source.is_none()) {
                 if let Some(position) = free.iter().position(|&candidate| same(candidate, column)) {
                     *source = Some(Place::of_column(self.old, old_index, free.remove(position)));
+                }
+            }
+        }
+    }
+
+    /// A property that is gathered into an owned type, or taken out of one, may change tables at the same time.
+    fn pair_regrouped_columns(&self, sources: &mut [Vec<Option<Place<'a>>>], mut read: HashMap<(usize, usize), usize>) {
+        let position = |place: &Place<'_>| (place.table_index, place.column_index);
+        let has_past = |table: &Table| {
+            let origin = self.renames.old_path(&table.origin);
+            table.role != Role::OwnedList && origin.is_some_and(|origin| !self.places.tables_of(&origin).is_empty())
+        };
+        let open: Vec<usize> = (0..sources.len())
+            .filter(|&table| sources[table].iter().any(Option::is_none) && has_past(&self.new.tables[table]))
+            .collect();
+        if open.is_empty() {
+            return;
+        }
+        for (table, sources) in sources.iter().enumerate() {
+            read.extend(sources.iter().flatten().map(|place| (position(place), table)));
+        }
+        for table in open {
+            for (column, source) in self.new.tables[table].columns.iter().zip(&mut sources[table]) {
+                let Some(path) = self.renames.old_path(column.origin()).filter(|_| source.is_none()) else { continue };
+                let mut candidates = self.places.columns_under(&ModelPath::new(path.0.first()));
+                candidates.retain(|old| {
+                    let (a, b) = (old.column.origin(), &*path);
+                    let nested = a.parent().starts_with(&b.parent()) || b.parent().starts_with(&a.parent());
+                    let alike = old.column.name == column.name && old.column.json.is_some() == column.json.is_some();
+                    let free = old.table.role != Role::OwnedList && !read.contains_key(&position(old));
+                    nested && a.last() == b.last() && alike && free
+                });
+                if let [only] = &candidates[..] {
+                    read.insert(position(only), table);
+                    *source = Some(only.clone());
                 }
             }
         }

@@ -76,7 +76,7 @@ impl<'a> Planner<'_, 'a> {
         let (value, from) = self.read_at_home(source)?;
         let (home, to) = (self.home(source), field.ty());
         if self.changes_type(source, field) && self.has_spent_convert(field) {
-            self.risk(Risk::MayFail(
+            self.risk(Risk::Converts(
                 "its `convert` has acted before and is left out; reword it to use it again".to_owned(),
             ));
         }
@@ -137,7 +137,7 @@ impl<'a> Planner<'_, 'a> {
         let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
         self.check(scope, None, kind, format!("{label} has values that would not survive as {target}"));
         if !bounded_by_key {
-            self.risk(Risk::MayFail(format!("fails if a value would not survive as {target}")));
+            self.risk(Risk::MayFail(format!("if a value would not survive as {target}")));
         }
         Some(Expr::Convert { value: Box::new(value), from: from.clone(), to: to.clone() })
     }
@@ -180,7 +180,7 @@ impl<'a> Planner<'_, 'a> {
                 format!("{label} has rows that hold a removed member ({names})"),
             );
             self.risk(Risk::MayFail(format!(
-                "fails if a row holds {names}; `was` renames a member, and `convert` replaces it"
+                "if a row holds {names}; `was` renames a member, and `convert` replaces it"
             )));
         }
         let stored = pairs.iter().map(|(old, new)| (old.stored_as(from), new.stored_as(to)));

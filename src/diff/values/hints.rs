@@ -76,7 +76,7 @@ impl<'p, 'a> Planner<'p, 'a> {
     }
 
     pub(super) fn convert(&mut self, hint: &'p Hint, source: &Place<'a>, field: &Place<'a>, scope: &Scope) -> Expr {
-        self.risk(Risk::MayFail("`convert` rewrites the values, and going down does not undo that".to_owned()));
+        self.risk(Risk::Converts("`convert` rewrites the values, and going down does not undo that".to_owned()));
         match (source.enumeration(), field.enumeration()) {
             (Some(old), Some(new)) => self.convert_members(hint, (source, old), (field, new), scope),
             (_, target) => {

@@ -269,7 +269,7 @@ impl<'a> Planner<'_, 'a> {
                 GuardKind::Present,
                 format!("{label} is required, but rows have no value for it"),
             );
-            self.risk(Risk::MayFail("fails if a row has no value; `backfill` or a default fills them".to_owned()));
+            self.risk(Risk::MayFail("if a row has no value; `backfill` or a default fills them".to_owned()));
         }
         value
     }

@@ -182,7 +182,7 @@ impl<'a> Planner<'_, 'a> {
                 theirs.name, self.old.tables[from].name
             );
             self.check(&Scope::of(from), Some(several), GuardKind::Present, problem);
-            self.risk(crate::diff::Risk::MayFail(format!("fails if {} has several rows for one owner", theirs.name)));
+            self.risk(crate::diff::Risk::MayFail(format!("if {} has several rows for one owner", theirs.name)));
         }
     }
 

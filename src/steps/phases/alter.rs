@@ -77,7 +77,12 @@ impl<'a> Phases<'a, '_> {
                 if new.nullable { &mut relaxed } else { &mut changes }.push(change(None));
             }
             let fill = rewrite.and_then(|value| null_fill(value, old));
-            let filter = fill.map(|_| Expr::Column { name: new.name.clone(), ty: old.ty.model }.null_test());
+            let own = Expr::Column { name: new.name.clone(), ty: old.ty.model };
+            let filter = if fill.is_some() {
+                Some(own.null_test())
+            } else {
+                value.as_ref().and_then(|value| recoded_rows(value, &own))
+            };
             let value = fill.filter(|_| staged.is_none()).map(|fill| self.localised(fill, alter.old_index)).or(value);
             updates.extend(value.map(|value| Step::Update {
                 table: name.clone(),
@@ -218,6 +223,13 @@ impl<'a> Phases<'a, '_> {
             }
         }
     }
+}
+
+/// The rows that `CASE own WHEN … ELSE own END` changes, so that no other row is written.
+fn recoded_rows(value: &Expr, own: &Expr) -> Option<Expr> {
+    let Expr::Case { subject: Some(subject), branches, otherwise: Some(otherwise) } = value else { return None };
+    let list = branches.iter().map(|(when, _)| when.clone()).collect();
+    (**subject == *own && **otherwise == *own).then(|| Expr::In { value: subject.clone(), list, negated: false })
 }
 
 /// The table with the columns that hold values, and nothing else.
