@@ -78,7 +78,7 @@ pub(crate) struct Check {
     pub kind: GuardKind,
     pub problem: String,
     /// The new table and column that it protects.
-    pub(super) target: Option<(usize, usize)>,
+    pub target: Option<(usize, usize)>,
 }
 
 /// A temporary column of an old table, for a value that is needed twice and would differ if computed twice.

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 
 use crate::schema::{
-    Check, Column, ColumnType, Counter, Expr, ForeignKey, Index, Key, Naming, Table, TableName, Value, View,
+    Check, Column, ColumnType, Counter, Expr, ForeignKey, Index, Key, Naming, PerProvider, Table, TableName, Value,
+    View,
 };
 
 #[derive(Debug, Clone)]
@@ -224,6 +225,8 @@ pub(crate) struct Guard {
     pub key: Vec<String>,
     /// A sentence without its full stop that names the table and column. It may hold users' text.
     pub problem: String,
+    /// That of the column for which the values are bound, which may decide what characters it holds.
+    pub collation: PerProvider,
 }
 
 #[derive(Debug, Clone)]

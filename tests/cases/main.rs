@@ -10,7 +10,7 @@ mod recipes;
 
 use std::{env, fs};
 
-use player::{Case, Mode, Stage, read_cases};
+use player::{Case, Mode, Stage, follow_on_paper, read_cases};
 use support::{Engine, repository};
 
 /// Makes a module of tests for each file, and lists the files.
@@ -20,17 +20,24 @@ macro_rules! case_files {
         $(mod $file {
             case_files!(@engine $file sqlite Sqlite);
             case_files!(@engine $file postgres Postgres);
+            case_files!(@engine $file sqlserver SqlServer #[ignore = "needs a server in DBX_TEST_SQLSERVER"]);
+
+            #[test]
+            fn sqlserver_on_paper() {
+                crate::follow_all(&crate::cases_in(stringify!($file)));
+            }
         })*
     };
-    (@engine $file:ident $module:ident $engine:ident) => {
+    (@engine $file:ident $module:ident $engine:ident $(#[$mark:meta])?) => {
         mod $module {
-            case_files!(@test $file $engine update Update);
-            case_files!(@test $file $engine script Script);
-            case_files!(@test $file $engine bundle Bundle);
+            case_files!(@test $file $engine update Update $(#[$mark])?);
+            case_files!(@test $file $engine script Script $(#[$mark])?);
+            case_files!(@test $file $engine bundle Bundle $(#[$mark])?);
         }
     };
-    (@test $file:ident $engine:ident $test:ident $mode:ident) => {
+    (@test $file:ident $engine:ident $test:ident $mode:ident $(#[$mark:meta])?) => {
         #[test]
+        $(#[$mark])?
         fn $test() {
             crate::play_all(&crate::cases_in(stringify!($file)), crate::Engine::$engine, crate::Mode::$mode);
         }
@@ -56,6 +63,15 @@ fn play_all(cases: &[Case], engine: Engine, mode: Mode) {
         .filter_map(|case| stage.play(case).err().map(|fault| format!("{}, {fault}", case.name)))
         .collect();
     assert!(faults.is_empty(), "{} of {} cases failed\n\n{}\n", faults.len(), chosen.len(), faults.join("\n\n"));
+}
+
+fn follow_all(cases: &[Case]) {
+    let wanted = env::var("DBX_TEST_CASE").unwrap_or_default();
+    let follow = |case: &Case| follow_on_paper(case).map_err(|fault| format!("{}, {fault}", case.name));
+    let outcomes: Vec<_> = cases.iter().filter(|case| case.name.contains(&wanted)).map(follow).collect();
+    let faults: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.clone().err()).collect();
+    assert!(faults.is_empty(), "{} of {} cases failed\n\n{}\n", faults.len(), outcomes.len(), faults.join("\n\n"));
+    println!("{} cases, {} migrations", outcomes.len(), outcomes.iter().flatten().sum::<usize>());
 }
 
 #[test]

@@ -13,6 +13,7 @@ fn race(db: &Database, url: &str) {
     let fixture = Fixture::logging(5);
     let slow = match db.engine() {
         Engine::Sqlite => "VACUUM",
+        Engine::SqlServer => unreachable!("it is not among `Engine::ALL`"),
         Engine::Postgres => "SELECT pg_sleep(0.3); CREATE INDEX CONCURRENTLY ON log (n)",
     };
     fixture.migration(3, &format!("{NO_TRANSACTION}\n{slow};\nINSERT INTO log VALUES (3);"), "");

@@ -166,6 +166,7 @@ impl Drop for Running {
 pub fn endless(engine: Engine) -> &'static str {
     match engine {
         Engine::Sqlite => "WITH RECURSIVE c (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c) SELECT count(*) FROM c;\n",
+        Engine::SqlServer => unreachable!("it is not among `Engine::ALL`"),
         Engine::Postgres => "SELECT pg_sleep(600);\n",
     }
 }
@@ -176,6 +177,7 @@ pub fn hang(fixture: &Fixture, db: &Database, url: &str, first_line: &str) -> Ru
     let mut running = Running::start(&mut fixture.updating(url, &[]));
     running.until_it_says(&id(2));
     match db.engine() {
+        Engine::SqlServer => unreachable!("it is not among `Engine::ALL`"),
         Engine::Postgres => eventually("the statement", || db.value(&format!("SELECT count(*) {SLEEPERS}")) == "1"),
         Engine::Sqlite if first_line.is_empty() => {}
         Engine::Sqlite => {

@@ -50,6 +50,7 @@ fn a_script_stops_by_itself_with_the_failed_migration_undone() {
             match db.engine() {
                 Engine::Sqlite => refused(db.run_script(&script)).says("absent"),
                 // Without ON_ERROR_STOP.
+                Engine::SqlServer => unreachable!("it is not among `Engine::ALL`"),
                 Engine::Postgres => run(command("psql").args(["-Xq", db.url(), "-f"]).arg(script)).says("absent"),
             };
             assert_eq!((logged(&db), db.history()), ("1".to_owned(), ids(&[1])), "{flags:?}");

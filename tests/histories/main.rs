@@ -24,7 +24,7 @@ use std::env;
 
 use history::History;
 use plan::Plan;
-use player::{Action, Applies, Case, Fault, Mode, Stage};
+use player::{Action, Applies, Case, Fault, Mode, Stage, follow_on_paper};
 use support::Engine;
 
 const QUICK_ON_SQLITE: u64 = 40;
@@ -37,6 +37,27 @@ fn on_sqlite() {
 #[test]
 fn on_postgres() {
     play_histories(Engine::Postgres, 10);
+}
+
+/// The edits do not know SQL Server's own rules, such as that on cascade paths, so a history may end early.
+#[test]
+fn sqlserver_on_paper() {
+    let (first, count) = (setting("DBX_HISTORY_SEED", 0), setting("DBX_HISTORIES", 20));
+    let (mut failed, mut made, mut followed) = (Vec::new(), 0, 0);
+    for seed in first..first + count {
+        let history = History::new(&Plan::new(seed), Engine::SqlServer);
+        made += history.migrations;
+        match follow_on_paper(&history.case) {
+            Ok(migrations) => followed += migrations,
+            Err(fault) => {
+                println!("seed {seed}, {fault}\n");
+                failed.push(seed);
+            }
+        }
+    }
+    println!("sqlserver: {count} histories, {followed} of {made} migrations");
+    assert!(failed.is_empty(), "{} of {count} histories failed, with the seeds {failed:?}", failed.len());
+    assert!(count < 20 || followed * 3 > made, "too few models are valid for SQL Server");
 }
 
 #[test]

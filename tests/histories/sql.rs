@@ -51,7 +51,7 @@ impl Sql<'_> {
         Some(Action::Sql(match self.engine {
             _ if others.is_empty() => format!("{last}\n"),
             Engine::Sqlite => format!("BEGIN; PRAGMA defer_foreign_keys = ON;\n{};\nCOMMIT\n", inserts.join(";\n")),
-            Engine::Postgres => {
+            Engine::Postgres | Engine::SqlServer => {
                 let parts: Vec<_> =
                     others.iter().enumerate().map(|(number, insert)| format!("t{number} AS ({insert})")).collect();
                 format!("WITH {}\n{last}\n", parts.join(",\n"))

@@ -154,7 +154,9 @@ impl Writer<'_> {
     fn reference(&self, entity: &Entity, reference: &Reference) -> (String, String) {
         let mut entries = vec![entry("to", optional(&self.model.entity(reference.to).name, reference.optional))];
         entries.extend(reference.principal_key.map(|slot| entry("principal_key", self.field(slot).path())));
-        entries.extend(reference.on_delete.map(|action| entry("on_delete", action)));
+        // Most random models would have more cascade paths than SQL Server allows.
+        let on_delete = if self.sql.engine == Engine::SqlServer { Some("no_action") } else { reference.on_delete };
+        entries.extend(on_delete.map(|action| entry("on_delete", action)));
         entries.extend(reference.one_to_one.then(|| entry("one_to_one", "true")));
         entries.extend((reference.unindexed && !reference.one_to_one).then(|| entry("index", "false")));
         entries.extend(self.hints(entity.id(), reference.id));

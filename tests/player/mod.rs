@@ -6,6 +6,7 @@
 mod case;
 mod expected;
 mod mode;
+mod paper;
 mod play;
 mod read;
 mod write;
@@ -13,5 +14,6 @@ mod write;
 pub use case::{Action, Added, Applies, Case, Change, Step};
 pub use expected::Cell;
 pub use mode::Mode;
+pub use paper::follow_on_paper;
 pub use play::{Fault, Stage};
 pub use read::{read_cases, read_rows};

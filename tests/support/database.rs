@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::postgres::Postgres;
 use super::sqlite::Sqlite;
+use super::sqlserver::{SqlServer, sqlserver_connection};
 use super::{Outcome, postgres_url, tool};
 
 /// Values as the engine prints them; `None` is NULL. Bytes are `\x` and lower-case hex.
@@ -19,9 +20,11 @@ pub type Contents = BTreeMap<String, Vec<Row>>;
 pub enum Engine {
     Sqlite,
     Postgres,
+    SqlServer,
 }
 
 impl Engine {
+    /// The engines that every run of the tests has.
     pub const ALL: [Self; 2] = [Self::Sqlite, Self::Postgres];
 
     /// The provider's name in a model and on the command line.
@@ -29,6 +32,7 @@ impl Engine {
         match self {
             Self::Sqlite => "sqlite",
             Self::Postgres => "postgres",
+            Self::SqlServer => "sqlserver",
         }
     }
 
@@ -38,6 +42,7 @@ impl Engine {
         match self {
             Self::Sqlite => true,
             Self::Postgres => postgres_url().is_some(),
+            Self::SqlServer => sqlserver_connection().is_some(),
         }
     }
 
@@ -47,6 +52,7 @@ impl Engine {
         let shell = match self {
             Self::Sqlite => "sqlite3",
             Self::Postgres => "psql",
+            Self::SqlServer => return true,
         };
         tool(shell).is_some()
     }
@@ -65,6 +71,7 @@ impl Engine {
         let backend: Box<dyn Backend> = match self {
             Self::Sqlite => Box::new(Sqlite::new()),
             Self::Postgres => Box::new(Postgres::new(&postgres_url()?)),
+            Self::SqlServer => Box::new(SqlServer::new(&sqlserver_connection()?)),
         };
         Some(Database { engine: self, backend })
     }
@@ -122,6 +129,11 @@ impl Database {
     /// A database that does not exist yet, on a PostgreSQL server that the test has started.
     pub fn missing_on(server_url: &str) -> Self {
         Self { engine: Engine::Postgres, backend: Box::new(Postgres::new(server_url)) }
+    }
+
+    /// A database that does not exist yet, on a server of SQL Server's protocol that the test has started.
+    pub fn missing_on_sqlserver(server: &str) -> Self {
+        Self { engine: Engine::SqlServer, backend: Box::new(SqlServer::new(server)) }
     }
 
     /// Saves the cost of connecting in tests that ask a great deal.

@@ -22,6 +22,8 @@ mod project;
 mod skip;
 mod sql_text;
 mod sqlite;
+mod sqlserver;
+pub mod tsql;
 
 pub use database::{Catalog, Contents, Database, Engine, Row, catalog_difference, databases};
 pub use postgres::postgres_url;

@@ -95,7 +95,8 @@ impl Database for Driver {
     }
 
     fn try_lock(&mut self) -> Result<bool> {
-        match self.number(&format!("{}SELECT @dbx_lock;", take_lock(0)))? {
+        let answer = self.number(&format!("{}SELECT @dbx_lock;", take_lock(0)));
+        match answer.map_err(|cause| cause.map_message(|why| format!("cannot take the lock: {why}")))? {
             0.. => Ok(true),
             -1 => Ok(false),
             code => Err(Error::new(ErrorKind::Locked, format!("cannot take the lock: sp_getapplock returned {code}"))),

@@ -31,13 +31,19 @@ pub(super) fn write(script: &Script) -> Result<String> {
         }
     }
 
-    let mut opening = Writer::default();
-    opening.sql = format!("-- {}, for SQL Server.\n{SETTINGS}GO\n", script.title);
+    let sql = format!("-- {}, for SQL Server.\n{SETTINGS}GO\n", script.title);
+    let mut opening = Writer { sql, in_transaction: false };
+    if script.transactions {
+        opening.batch(
+            "IF @@TRANCOUNT > 0\n    THROW 50000, N'dbx: to run in your own transaction, use --no-transactions', 1;\n",
+        );
+    }
+    let rollback = if script.transactions { "IF @@TRANCOUNT > 0 ROLLBACK TRANSACTION;\n" } else { "" };
     if !body.sql.is_ascii() {
         opening.batch(CHECK_ENCODING);
     }
     Ok(format!(
-        "{}{}\nSET NOEXEC OFF;\nGO\nIF @@TRANCOUNT > 0 ROLLBACK TRANSACTION;\n\
+        "{}{}\nSET NOEXEC OFF;\nGO\n{rollback}\
          IF APPLOCK_MODE(N'public', N'__dbx_migrations', 'Session') <> 'NoLock'\n    EXEC sp_releaseapplock {LOCK};\nGO\n",
         opening.sql, body.sql
     ))

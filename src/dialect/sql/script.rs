@@ -55,12 +55,12 @@ impl Script {
     }
 }
 
-/// Any text as one line of comment that cannot be taken for a directive.
+/// Any text as one line of comment that cannot be taken for a directive, or hold a variable of sqlcmd.
 pub(crate) fn comment(text: &str) -> String {
     let mut line = String::from("-- ");
     for letter in text.chars() {
         let after_name = line.as_bytes().last_chunk::<3>().is_some_and(|end| end.eq_ignore_ascii_case(b"dbx"));
-        if letter == ':' && after_name {
+        if (letter == ':' && after_name) || (letter == '(' && line.ends_with('$')) {
             line.push(' ');
         }
         line.push(if letter.is_control() || matches!(letter, '\u{2028}' | '\u{2029}') { ' ' } else { letter });

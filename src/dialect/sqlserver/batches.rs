@@ -27,7 +27,7 @@ impl Batches {
 
     /// Adds a line of comment, which may hold users' text.
     pub fn note(&mut self, text: &str) {
-        self.notes.push_str(&comment(&text.replace("$(", "$ (")));
+        self.notes.push_str(&comment(text));
         self.notes.push('\n');
     }
 

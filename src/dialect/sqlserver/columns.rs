@@ -125,7 +125,14 @@ pub(super) fn computed(table: Option<&Table>, column: &Column) -> Result<Option<
         Some(table) => assigned(&Printer::defining(&SqlServer, table), &inline_computed(table, expr), column)?,
         None => assigned(&Printer::new(&SqlServer), expr, column)?,
     };
-    Ok(Some(format!("{}{}", types::cast(&value, &types::name(&column.ty)), types::collate(column))))
+    let name = types::name(&column.ty);
+    let is_cast =
+        value.level == Level::Atom && value.text.starts_with("CAST(") && value.text.ends_with(&format!(" AS {name})"));
+    Ok(Some(format!(
+        "{}{}",
+        if is_cast { value } else { types::cast(&value, &name) },
+        types::collate(&column.collation)
+    )))
 }
 
 /// `expr` as `column` holds it.

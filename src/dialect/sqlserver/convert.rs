@@ -76,10 +76,9 @@ pub(super) fn from_text(text: &Sql, to: Type, manner: &str) -> Sql {
     let name = model_name(to);
     match to {
         Type::Bytes { .. } => Sql::atom(format!("{manner}CONVERT(varbinary(max), {text}, 1)")),
-        Type::Time => Sql::atom(format!("{manner}CONVERT(time, {text}, 114)")),
-        Type::DateTimeOffset => Sql::atom(format!(
-            "{manner}CONVERT(datetimeoffset, REPLACE(REPLACE({text}, N'T', N' '), N'Z', N'+00:00'), 121)"
-        )),
+        Type::DateTimeOffset => {
+            cast(&Sql::atom(format!("REPLACE(REPLACE({text}, N'T', N' '), N'Z', N'+00:00')")), &name)
+        }
         Type::Date | Type::DateTime => cast(&in_utc(&from_text(text, Type::DateTimeOffset, manner)), &name),
         // `12.0` is a whole number too.
         _ if to.is_integer() => cast(&cast(text, "decimal(38,0)"), &name),
@@ -108,18 +107,18 @@ pub(super) fn as_text(value: &Sql, from: Type) -> Sql {
 
 /// A date, a time or both in ISO 8601, without zeros at the end of the fraction.
 pub(super) fn iso(value: &Sql, from: Type) -> Sql {
-    let whole_seconds = match from {
-        Type::Date => return Sql::atom(format!("CONVERT(nvarchar(10), {value}, 126)")),
+    let (whole_seconds, style) = match from {
+        Type::Date => return Sql::atom(format!("CONVERT(nvarchar(10), {value}, 121)")),
         Type::DateTimeOffset => {
             let utc = iso(&cast(&in_utc(value), "datetime2"), Type::DateTime);
             return Sql::new(Level::Sum, format!("{utc} + N'+00:00'"));
         }
-        Type::Time => 8,
-        _ => 19,
+        Type::Time => (8, 121),
+        _ => (19, 126),
     };
     Sql::atom(format!(
-        "CASE WHEN DATEPART(NANOSECOND, {value}) = 0 THEN CONVERT(nvarchar({whole_seconds}), {value}, 126)\n        \
-         ELSE REPLACE(RTRIM(REPLACE(CONVERT(nvarchar(27), {value}, 126), N'0', N' ')), N' ', N'0') END"
+        "CASE WHEN DATEPART(NANOSECOND, {value}) = 0 THEN CONVERT(nvarchar({whole_seconds}), {value}, {style})\n        \
+         ELSE REPLACE(RTRIM(REPLACE(CONVERT(nvarchar(27), {value}, {style}), N'0', N' ')), N' ', N'0') END"
     ))
 }
 

@@ -2,36 +2,34 @@
 //!
 //! Under the usual collations `paid` equals `Paid`, so one enum member could pass for another.
 
-use super::{misfits, types};
+use super::types;
 use crate::Result;
 use crate::dialect::sql::{Level, Printer, Sql};
-use crate::schema::{BinaryOp, Check, Expr, Function, Table, Type, Value};
+use crate::schema::{BinaryOp, Check, Expr, Function, Piece, Table, Type, Value};
 
 pub(super) const BINARY: &str = "Latin1_General_BIN2";
 
-// No user can call these, since they are not words.
+// No user can call it, since it is not a word.
 const IN_BINARY: &str = "(in binary collation)";
-const ENDS_IN_SPACE: &str = "(ends in a space)";
-
-fn marked(marker: &str, value: Expr) -> Expr {
-    Expr::Call { function: Function::Other(marker.to_owned()), arguments: vec![value] }
+fn in_binary(value: Expr) -> Expr {
+    Expr::Call { function: Function::Other(IN_BINARY.to_owned()), arguments: vec![value] }
 }
 
-/// Spells what the functions below put into an expression.
+fn ends_in_space(value: Expr) -> Expr {
+    let sql = |text: &str| Piece::Sql(text.to_owned());
+    let value = Piece::Operand(value);
+    Expr::Verbatim(vec![sql("DATALENGTH("), value.clone(), sql(") <> DATALENGTH(RTRIM("), value, sql("))")])
+}
+
+/// `None` for any function but the one that [`in_binary`] puts into an expression.
 pub(super) fn spell(printer: &Printer<'_>, name: &str, value: &Expr) -> Result<Option<Sql>> {
-    Ok(Some(match name {
-        // Another collation on `varchar` would be another code page.
-        IN_BINARY if matches!(value.ty(), Some(Type::String { unicode: true, .. })) => {
-            Sql::new(Level::Sign, format!("{} COLLATE {BINARY}", printer.value(value)?.tight()))
-        }
-        IN_BINARY => {
-            Sql::new(Level::Sign, format!("{} COLLATE {BINARY}", types::cast(&printer.value(value)?, "nvarchar(max)")))
-        }
-        ENDS_IN_SPACE => {
-            Sql::atom(format!("CASE WHEN {} THEN 1 ELSE 0 END", misfits::ends_in_space(&printer.value(value)?)))
-        }
-        _ => return Ok(None),
-    }))
+    if name != IN_BINARY {
+        return Ok(None);
+    }
+    let (sql, is_unicode) = (printer.value(value)?, matches!(value.ty(), Some(Type::String { unicode: true, .. })));
+    // Another collation on `varchar` would be another code page.
+    let sql = if is_unicode { sql } else { types::cast(&sql, "nvarchar(max)") };
+    Ok(Some(Sql::new(Level::Sign, format!("{} COLLATE {BINARY}", sql.tight()))))
 }
 
 /// For an expression that moves or checks data: text matches a listed constant only in the same case.
@@ -50,15 +48,15 @@ fn tighten(expr: &mut Expr) {
     let is_text = |value: &Expr| value.ty().is_some_and(|ty| ty.is_string());
     match expr {
         Expr::Case { subject: Some(subject), .. } if is_text(subject) => {
-            **subject = marked(IN_BINARY, (**subject).clone());
+            **subject = in_binary((**subject).clone());
         }
         Expr::In { value, list, negated } if is_text(value) => {
             let plain = std::mem::replace(&mut **value, Expr::NULL);
-            **value = marked(IN_BINARY, plain.clone());
+            **value = in_binary(plain.clone());
             let is_trimmed = |item: &Expr| matches!(item, Expr::Literal(Value::Text(text)) if !text.ends_with(' '));
             // Every collation overlooks spaces at the end.
             if *negated && list.iter().all(is_trimmed) && !plain.ty().is_some_and(types::is_padded) {
-                *expr = Expr::binary(BinaryOp::Or, expr.clone(), marked(ENDS_IN_SPACE, plain));
+                *expr = Expr::binary(BinaryOp::Or, expr.clone(), ends_in_space(plain));
             }
         }
         _ => {}

@@ -3,7 +3,7 @@
 use super::types::{self, INLINE_BYTES, cast, is_float, is_text, model_name};
 use super::{convert, exact, json, literals, refusal};
 use crate::Result;
-use crate::dialect::sql::{Level, Printer, Sql, coerce, stored_as};
+use crate::dialect::sql::{Level, Printer, Sql, coerce, single_quoted, stored_as};
 use crate::schema::{BinaryOp, Expr, Function, Type, Value};
 
 pub(super) fn spell(printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
@@ -38,16 +38,23 @@ pub(super) fn spell(printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
     }))
 }
 
-/// A constant that would otherwise be text, or a decimal. With a style, reading it counts as deterministic.
+/// A constant that would otherwise be text, or a decimal.
 fn typed_literal(value: &Value) -> Option<Sql> {
     let ty = value.ty()?;
-    let (plain, name) = (|| literals::literal(value, ty), model_name(ty));
     match ty {
-        Type::Date | Type::Time | Type::DateTime => Some(Sql::atom(format!("CONVERT({name}, {}, 126)", plain()))),
-        Type::DateTimeOffset => Some(Sql::atom(format!("CONVERT({name}, {}, 127)", plain()))),
-        Type::Uuid | Type::Long | Type::Duration => Some(cast(&plain(), &name)),
+        _ if is_moment(ty) => Some(read_moment(&Sql::atom(single_quoted(&value.to_string())), ty)),
+        Type::Uuid | Type::Long | Type::Duration => Some(cast(&literals::literal(value, ty), &model_name(ty))),
         _ => None,
     }
+}
+
+fn is_moment(ty: Type) -> bool {
+    matches!(ty, Type::Date | Type::Time | Type::DateTime | Type::DateTimeOffset)
+}
+
+/// Only with a style does reading a date count as deterministic.
+fn read_moment(text: &Sql, ty: Type) -> Sql {
+    Sql::atom(format!("CONVERT({}, {text}, 121)", model_name(ty)))
 }
 
 /// Elsewhere `[` is an ordinary character in a pattern.
@@ -140,6 +147,7 @@ fn call(printer: &Printer<'_>, function: &Function, arguments: &[Expr]) -> Resul
         }
         (Function::Lower, [only]) => format!("LOWER({})", text(printer, only)?),
         (Function::Upper, [only]) => format!("UPPER({})", text(printer, only)?),
+        (Function::Trim, [only]) if only.ty().is_some_and(is_text) => convert::trim(&value(only)?).text,
         (Function::Trim, [only]) => convert::trim(&text(printer, only)?).text,
         (Function::Trim, _) => {
             return Err(refusal(
@@ -178,7 +186,6 @@ fn user_cast(printer: &Printer<'_>, expr: &Expr, to: Type) -> Result<Sql> {
         return Ok(Sql::atom("SYSDATETIMEOFFSET()"));
     }
     let (value, name) = (printer.value(expr)?, model_name(to));
-    let is_moment = |ty: Type| matches!(ty, Type::Date | Type::Time | Type::DateTime | Type::DateTimeOffset);
     Ok(match expr.ty() {
         // FORMAT counts as non-deterministic.
         Some(from) if is_text(to) && is_float(from) && printer.definition.is_some() => {
@@ -186,6 +193,7 @@ fn user_cast(printer: &Printer<'_>, expr: &Expr, to: Type) -> Result<Sql> {
         }
         Some(from) if to == Type::TEXT && !is_text(from) => convert::as_text(&value, from),
         Some(from) if is_text(to) => cast(&convert::as_text(&value, from), &name),
+        Some(from) if is_text(from) && is_moment(to) && printer.definition.is_some() => read_moment(&value, to),
         Some(from) if is_text(from) && is_moment(to) => convert::from_text(&value, to, ""),
         Some(Type::DateTimeOffset) if to != Type::DateTimeOffset => cast(&convert::in_utc(&value), &name),
         _ => types::cast(&value, &name),

@@ -6,9 +6,9 @@ use super::literals::{self, name_text, object_id};
 use super::{SqlServer, exact, misfits, rows, types};
 use crate::Result;
 use crate::dialect::sql::rows::Source;
-use crate::dialect::sql::{Level, Printer, Sql, Syntax, list};
+use crate::dialect::sql::{Level, Sql, Syntax, list};
 use crate::schema::{Column, TableName, Value};
-use crate::steps::{ColumnChange, Guard, GuardKind, Rows};
+use crate::steps::{Guard, GuardKind, Rows};
 
 /// THROW takes no longer message.
 const LONGEST_MESSAGE: usize = 2048;
@@ -19,7 +19,7 @@ pub(super) fn rows(guard: &Guard) -> Result<Option<String>> {
     let mut source = Source::new(&SqlServer, &rows)?;
     if let GuardKind::Unconvertible { value, from, to } = &guard.kind {
         let value = source.printer.value(&exact::exactly(value))?;
-        let test = misfits::test(&value, from, to)?;
+        let test = misfits::test(&value, from, to, &types::collate(&guard.collation))?;
         let conditions = test.conditions.into_iter().map(|condition| Sql::new(Level::And, condition));
         let Some(offends) = Sql::any(conditions).filter(|_| value.text != "NULL") else { return Ok(None) };
         source.from.push_str(&test.join);
@@ -27,22 +27,6 @@ pub(super) fn rows(guard: &Guard) -> Result<Option<String>> {
         source.narrow(offends);
     }
     Ok(Some(count(&guard.rows.table, source, &guard.key, &guard.problem)))
-}
-
-/// Another collation may have another code page, and ALTER COLUMN turns what that lacks into `?`.
-pub(super) fn code_page(table: &TableName, change: &ColumnChange) -> Result<Option<String>> {
-    let (old, new) = (&change.old, &change.new);
-    let collate = types::collate(new);
-    let same_page = types::collate(old) == collate && (types::has_code_page(&old.ty) || collate.is_empty());
-    if same_page || !types::has_code_page(&new.ty) || !types::is_text(types::storage(&old.ty).ty) {
-        return Ok(None);
-    }
-    let value = Printer::new(&SqlServer).column(&old.name);
-    let mut source = Source::new(&SqlServer, &Rows { table: table.clone(), elements_of: None, filter: None })?;
-    source.narrow(Sql::comparison(format!("{value} IS NOT NULL")));
-    source.narrow(Sql::comparison(misfits::leaves_code_page(&value, &collate)));
-    let problem = format!("{table}.{} has characters that would not survive its new collation", new.name);
-    Ok(Some(count(table, source, &[], &problem)))
 }
 
 /// An INSERT or UPDATE turns a character that the column's code page lacks into `?`. `None` if all of them are ASCII.
@@ -61,7 +45,7 @@ pub(super) fn seed_characters<'v>(
         format!("{table}.{} is not Unicode, and cannot hold all the characters of its seed rows", column.name);
     Some(format!(
         "IF {}\n    THROW 50000, {}, 1",
-        misfits::leaves_code_page(&literals::text(&letters), &types::collate(column)),
+        misfits::leaves_code_page(&literals::text(&letters), &types::collate(&column.collation)),
         literals::national(&problem.replace('%', "%%").replace(char::is_control, " "))
     ))
 }

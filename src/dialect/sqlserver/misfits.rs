@@ -7,7 +7,7 @@ use super::convert::{self, between, from_text, shortest};
 use super::exact::BINARY;
 use super::types::{self, Likeness, cast, is_float, is_padded, is_text, model_name, storage, try_cast};
 use crate::Result;
-use crate::dialect::sql::{Level, Sql};
+use crate::dialect::sql::Sql;
 use crate::diff::{Cast, classify};
 use crate::schema::{ColumnType, Type};
 
@@ -22,7 +22,8 @@ pub(super) struct Test {
     pub conditions: Vec<String>,
 }
 
-pub(super) fn test(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Test> {
+/// `collate` is the target column's clause, if it has one.
+pub(super) fn test(value: &Sql, from: &ColumnType, to: &ColumnType, collate: &str) -> Result<Test> {
     let mut test = Test::default();
     let (source, target) = (storage(from), storage(to));
     let (wide, from_type) = convert::read(value, from);
@@ -32,6 +33,9 @@ pub(super) fn test(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Te
     }
     if classify(&from_type.into(), &target.ty.into()) > Cast::Safe {
         test.add(&wide, from_type, target.ty);
+    }
+    if is_text(from_type) && types::has_code_page(to) {
+        test.conditions.push(leaves_code_page(&wide, collate));
     }
     if retyped && target.likeness != Likeness::Same {
         let converted = if is_text(from_type) && !is_text(target.ty) {
@@ -51,7 +55,7 @@ pub(super) fn test(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Te
 fn differs(copy: &Sql, value: &Sql, ty: Type) -> String {
     let bytes = |text: &Sql| cast(&cast(text, "nvarchar(max)"), "varbinary(max)");
     let (copy, value) = if is_text(ty) { (bytes(copy), bytes(value)) } else { (copy.clone(), value.clone()) };
-    format!("CASE WHEN {} = {} THEN 0 ELSE 1 END = 1", copy.at(Level::Operator), value.at(Level::Operator))
+    format!("NULLIF({value}, {copy}) IS NOT NULL")
 }
 
 /// Whether text has a character that the code page of `collate` lacks. Without one, it is the database's.
@@ -114,7 +118,6 @@ impl Test {
 
     fn overflows(&mut self, text: &Sql, from: Type, to: Type) {
         let Type::String { length, unicode, .. } = to else { return };
-        let is_unicode = matches!(from, Type::String { unicode: true, .. } | Type::Json);
         if let Some(length) = length.map(u64::from) {
             let (unit, name) = if unicode { (2, "nvarchar(max)") } else { (1, "varchar(max)") };
             // Beside a cast, the value is as wide as it will be stored, whatever type its expression has.
@@ -122,9 +125,6 @@ impl Test {
         }
         if is_padded(to) && is_text(from) && !is_padded(from) {
             self.conditions.push(ends_in_space(text));
-        }
-        if is_unicode && !unicode {
-            self.conditions.push(leaves_code_page(text, ""));
         }
     }
 
@@ -187,6 +187,6 @@ fn wrong_size(bytes: &Sql, to: Type) -> Option<String> {
     Some(format!("DATALENGTH({bytes}) {} {length}", if fixed { "<>" } else { ">" }))
 }
 
-pub(super) fn ends_in_space(text: &Sql) -> String {
+fn ends_in_space(text: &Sql) -> String {
     format!("DATALENGTH({text}) <> DATALENGTH(RTRIM({text}))")
 }

@@ -43,7 +43,7 @@ impl Engine for SqlServer {
     }
 
     fn declared_type(&self, column: &Column) -> String {
-        format!("{}{}", types::name(&column.ty), types::collate(column))
+        format!("{}{}", types::name(&column.ty), types::collate(&column.collation))
     }
 
     fn converts_values(&self, _from: &ColumnType, _to: &ColumnType) -> bool {

@@ -3,6 +3,7 @@
 use super::exact::exactly;
 use super::{SqlServer, guards, literals};
 use crate::Result;
+use crate::database::sqlserver::sqlcmd;
 use crate::dialect::sql::{Syntax, rows};
 use crate::schema::{Column, Expr, Piece, TableName, Value};
 use crate::steps::Rows;
@@ -60,17 +61,17 @@ fn for_columns(columns: &[&Column], rows: &[Vec<Value>]) -> Vec<Vec<Value>> {
     rows.iter().map(row).collect()
 }
 
-/// `apart` gives each statement a batch of its own.
+/// `apart` gives each statement a batch of its own, unless the setting would then lie in an EXEC.
 pub(super) fn insert(table: &TableName, columns: &[&Column], values: &[Vec<Value>], apart: bool) -> Vec<String> {
     let inserts = rows::insert(&SqlServer, table, columns, &for_columns(columns, values));
     let identity = columns.iter().any(|column| column.is_identity());
-    if apart {
-        let setting = |state| identity.then(|| format!("SET IDENTITY_INSERT {} {state}", SqlServer.quote_table(table)));
-        return setting("ON").into_iter().chain(inserts).chain(setting("OFF")).collect();
-    }
     let checks = columns.iter().enumerate().filter_map(|(index, column)| {
         guards::seed_characters(table, column, values.iter().filter_map(|row| row.get(index)))
     });
+    let setting = |state| identity.then(|| format!("SET IDENTITY_INSERT {} {state}", SqlServer.quote_table(table)));
+    if apart && !setting("ON").is_some_and(|setting| sqlcmd::would_alter(&setting)) {
+        return checks.chain(setting("ON")).chain(inserts).chain(setting("OFF")).collect();
+    }
     checks.chain(inserts.into_iter().map(|insert| with_ids(table, insert, identity))).collect()
 }
 

@@ -71,7 +71,6 @@ impl Writer<'_> {
             Step::RenameColumn { table, from, to } => self.batches.add(catalog::rename_column(table, from, to)),
             Step::AlterColumns { table, changes } => {
                 for change in changes {
-                    self.batches.add_all(guards::code_page(table, change)?);
                     self.alter(
                         table,
                         &format!("ALTER COLUMN {} {}", quote(&change.new.name), columns::shape(&change.new)),

@@ -3,7 +3,7 @@
 use super::SqlServer;
 use crate::Provider;
 use crate::dialect::sql::{Sql, Syntax};
-use crate::schema::{Column, ColumnType, Type};
+use crate::schema::{ColumnType, PerProvider, Type};
 
 /// The most bytes in a value whose type is not `max`.
 pub(super) const INLINE_BYTES: u32 = 8000;
@@ -60,8 +60,8 @@ fn bounded(ty: &ColumnType) -> Type {
 }
 
 /// ` COLLATE name`, or nothing.
-pub(super) fn collate(column: &Column) -> String {
-    let Some(name) = column.collation.get(&Provider::SqlServer) else { return String::new() };
+pub(super) fn collate(collation: &PerProvider) -> String {
+    let Some(name) = collation.get(&Provider::SqlServer) else { return String::new() };
     // The engine takes no quoted collation. Quoting what is not a word keeps it from being read as SQL.
     let is_word = name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
     format!(" COLLATE {}", if is_word { name.clone() } else { SqlServer.quote(name) })

@@ -97,6 +97,17 @@ impl<'a> Planner<'_, 'a> {
                 hint,
             );
         }
+        // Where text is not Unicode, its collation may decide which characters it holds.
+        let is_narrow =
+            matches!(to.model, Type::String { unicode: false, .. }) || (to.model.is_string() && !to.native.is_empty());
+        if is_narrow
+            && source.column.collation != field.column.collation
+            && classify(&from, &to) <= Cast::Safe
+            && source.is_column()
+        {
+            let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
+            self.check(&home, None, kind, format!("{} has characters that its new collation lacks", field.label()));
+        }
         self.cast(value, &from, &to, &home, &field.label())
     }
 

@@ -2,7 +2,7 @@
 
 use super::Phases;
 use super::take_down::{drop_object, drops_early, inputs_first};
-use crate::schema::{Column, Expr, Generation, Table};
+use crate::schema::{Column, Expr, Generation, Table, Type};
 use crate::steps::decide::{Alter, Treatment, is_plain, null_fill};
 use crate::steps::{Alteration, ColumnChange, Rows, Step};
 
@@ -27,6 +27,7 @@ impl<'a> Phases<'a, '_> {
                 });
             }
             self.rewrite_columns(table, alter);
+            self.keep_a_column(alter);
             let doomed = alter
                 .doomed()
                 .into_iter()
@@ -41,6 +42,22 @@ impl<'a> Phases<'a, '_> {
                 doomed.chain(scratch).map(|column| self.names.column(alter.old_index, column)).collect();
             self.steps
                 .extend(dropped.into_iter().map(|column| Step::DropColumn { table: alter.new.name.clone(), column }));
+        }
+    }
+    /// A table's last column cannot be dropped, and a new identity or rowversion cannot come before the old one goes.
+    fn keep_a_column(&mut self, alter: &Alter<'a>) {
+        if self.is(Alteration::Implicit)
+            && stored_columns(alter).columns.iter().all(|column| column.computed().is_some())
+        {
+            let (table, name) = (alter.new.name.clone(), self.names.temporary("placeholder"));
+            let column = Column { nullable: true, ..Column::new(&name, alter.new.origin.clone(), Type::Bool) };
+            self.steps.push(Step::AddColumn {
+                table: table.clone(),
+                naming: alter.new.naming,
+                column,
+                reference: None,
+            });
+            self.placeholders.push((table, name));
         }
     }
 
@@ -175,6 +192,7 @@ impl<'a> Phases<'a, '_> {
                 });
             }
         }
+        self.steps.extend(self.placeholders.drain(..).map(|(table, column)| Step::DropColumn { table, column }));
         for (table, waiting) in std::mem::take(&mut self.staged_rows) {
             let columns = waiting.columns.iter().map(|column| (column.name.clone(), column.read())).collect();
             let rows = Rows { table: waiting.name.clone(), elements_of: None, filter: None };

@@ -31,7 +31,9 @@ impl<'a> Phases<'a, '_> {
                 old.key_columns().iter().filter(|key| old.column(key).is_some_and(|key| key.computed().is_none()));
             let key = stored.map(|key| self.names.column(check.table, key)).collect();
             let rows = self.rows(check.table, check.elements_of.as_ref(), check.filter.as_ref());
-            self.steps.push(Step::Guard(Guard { rows, kind, key, problem: check.problem.clone() }));
+            let target = check.target.map(|(table, column)| &self.plan.new.tables[table].columns[column]);
+            let collation = target.map(|column| column.collation.clone()).unwrap_or_default();
+            self.steps.push(Step::Guard(Guard { rows, kind, key, problem: check.problem.clone(), collation }));
         }
     }
 

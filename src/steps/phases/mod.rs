@@ -29,6 +29,7 @@ pub(super) fn steps<'a>(plan: &'a Plan<'a>, engine: &dyn Engine, decisions: &Dec
         staged_values: HashMap::new(),
         staged_rows: Vec::new(),
         copies: Vec::new(),
+        placeholders: Vec::new(),
         steps: Vec::new(),
     };
     phases.take_down();
@@ -62,6 +63,8 @@ struct Phases<'a, 'd> {
     staged_rows: Vec<(usize, Table)>,
     /// By new table: its rebuilt copy.
     copies: Vec<(usize, TableName)>,
+    /// Columns that only keep a table from being without any.
+    placeholders: Vec<(TableName, String)>,
     steps: Vec<Step<'a>>,
 }
 

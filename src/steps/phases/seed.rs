@@ -57,6 +57,7 @@ impl<'a> Phases<'a, '_> {
             for chunk in unseeded.chunks(KEYS_PER_GUARD) {
                 let Some((removed, present)) = has_key(table, chunk).zip(present.clone()) else { continue };
                 self.steps.push(Step::Guard(Guard {
+                    collation: Default::default(),
                     rows: Rows { table: table.name.clone(), elements_of: None, filter: Some(removed.and(present)) },
                     kind: GuardKind::Present,
                     key: table.key_columns().to_vec(),
@@ -119,6 +120,7 @@ impl<'a> Phases<'a, '_> {
             };
             let problem = format!("{} has rows that still refer to a removed seed row of {}", ours.name, theirs.name);
             self.steps.push(Step::Guard(Guard {
+                collation: Default::default(),
                 rows,
                 kind: GuardKind::Present,
                 key: ours.key_columns().to_vec(),
