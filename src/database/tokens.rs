@@ -73,7 +73,6 @@ impl Syntax {
     }
 
     /// Everything but white space and comments.
-    #[cfg(any(feature = "sqlite", feature = "postgres", feature = "cli"))]
     pub fn code(self, sql: &str) -> impl Iterator<Item = Token<'_>> {
         self.tokens(sql).filter(|token| token.kind != Kind::Comment)
     }

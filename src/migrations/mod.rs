@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Error, ErrorKind, Provider, Result, text};
 pub(crate) use id::MigrationId;
-#[cfg(any(feature = "sqlite", feature = "sqlserver"))]
+#[cfg(any(feature = "sqlite", feature = "cli"))]
 pub(crate) use sql_file::hex;
 pub(crate) use sql_file::{Direction, Directive, SqlFile};
 #[cfg(feature = "cli")]

@@ -26,7 +26,7 @@ pub(in crate::database) enum Key {
     SslNegotiation,
     SslRootCertificate,
     SslCertificate,
-    SslKey,
+    SslKeyFile,
 }
 
 /// Each key with its variable and its spellings, as [`Setting::key`] gives them.
@@ -48,7 +48,7 @@ const KEYS: [(Key, &str, &[&str]); 18] = [
     (Key::SslNegotiation, "PGSSLNEGOTIATION", &["sslnegotiation"]),
     (Key::SslRootCertificate, "PGSSLROOTCERT", &["sslrootcert", "rootcertificate"]),
     (Key::SslCertificate, "PGSSLCERT", &["sslcert", "sslcertificate"]),
-    (Key::SslKey, "PGSSLKEY", &["sslkey"]),
+    (Key::SslKeyFile, "PGSSLKEY", &["sslkey"]),
 ];
 
 /// Settings of an application's pool or driver, which a migration has no use for.
@@ -132,7 +132,7 @@ impl Location {
             match KEYS.iter().find(|(_, _, spellings)| spellings.contains(&spelling.as_str())) {
                 Some((key, ..)) => drop(values.insert(*key, setting.value.clone())),
                 None if spelling == "ssl" && setting.value == "true" => {
-                    drop(values.entry(Key::SslMode).or_insert("require".into()))
+                    values.entry(Key::SslMode).or_insert_with(|| "require".to_owned());
                 }
                 None if IGNORED_PREFIXES.iter().any(|prefix| spelling.starts_with(prefix)) => {}
                 None => return Err(setting.unknown()),

@@ -32,7 +32,7 @@ pub(super) fn connector(location: &Location, mode: SslMode) -> Result<MakeRustls
     let mut config = match file(location, Key::SslCertificate, "postgresql.crt").filter(|_| mode != SslMode::Disable) {
         None => builder.with_no_client_auth(),
         Some(certificate) => {
-            let path = file(location, Key::SslKey, "postgresql.key").unwrap_or_else(|| certificate.clone());
+            let path = file(location, Key::SslKeyFile, "postgresql.key").unwrap_or_else(|| certificate.clone());
             let key = PrivateKeyDer::from_pem_file(&path).map_err(|cause| unreadable("private key", &path, &cause))?;
             builder.with_client_auth_cert(certificates(&certificate)?, key).map_err(unusable)?
         }
