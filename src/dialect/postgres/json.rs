@@ -29,7 +29,12 @@ pub(super) fn spell(printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
         Expr::JsonObject { document, remove, set } => object(printer, document.as_deref(), remove, set)?,
         Expr::JsonHasOthers { document, known } => {
             let (inner, member) = printer.nested("member");
-            let rest = without(&Sql::atom(format!("nullif({}, 'null')", inner.value(document)?)), known);
+            let document = inner.value(document)?;
+            // What is no object counts as one unknown member.
+            let object = format!(
+                "CASE jsonb_typeof({document}) WHEN 'object' THEN {document} ELSE jsonb_build_object('', {document}) END"
+            );
+            let rest = without(&Sql::atom(object), known);
             Sql::comparison(format!(
                 "EXISTS (SELECT 1 FROM jsonb_each({rest}) AS {member} WHERE {member}.value <> 'null')"
             ))

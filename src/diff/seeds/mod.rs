@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::casts::cast_value;
 use super::plan::{Check, Plan, Preparation, SeedCell, SeedChanges, SeedUpdate};
-use super::{Change, Risk};
-use crate::schema::{BinaryOp, Column, Expr, Role, Table, Value};
+use super::{Change, Risk, owner_key};
+use crate::schema::{BinaryOp, Column, Expr, Role, Schema, Table, Value};
 use crate::steps::GuardKind;
 use evaluate::{Evaluator, Row, same_document};
 
@@ -16,8 +16,8 @@ struct Arrival<'p> {
     from: &'p Table,
     added: bool,
     values: Vec<Option<&'p Expr>>,
-    /// For each column, the checks on these rows.
-    checks: Vec<Vec<&'p Check>>,
+    /// For each column, its checks, each with the table that it looks at: this one, or the one that the values move from.
+    checks: Vec<Vec<(&'p Check, &'p Table)>>,
 }
 
 /// What the comparison of one table finds.
@@ -42,8 +42,9 @@ pub(super) fn compare(plan: &mut Plan<'_>) {
     }
     let arrival = |table: usize, from: usize, added: bool, values| {
         let mut by_column = vec![Vec::new(); plan.new.tables[table].columns.len()];
-        for check in checks.get(&table).into_iter().flatten().filter(|check| check.table == from) {
-            check.target.into_iter().for_each(|(_, column)| by_column[column].push(*check));
+        for check in checks.get(&table).into_iter().flatten() {
+            let home = &plan.old.tables[check.table];
+            check.target.into_iter().for_each(|(_, column)| by_column[column].push((*check, home)));
         }
         Arrival { from: &plan.old.tables[from], added, values, checks: by_column }
     };
@@ -92,13 +93,18 @@ pub(super) fn compare(plan: &mut Plan<'_>) {
     for (table, comparison) in comparisons.into_iter().enumerate() {
         comparison.apply(plan, table);
     }
+    exempt_removed_rows(plan);
 }
 
 impl Comparison {
     /// Finds the new seed row that an old one becomes, and notes what differs. False if there is none.
     fn follow(&mut self, new: &Table, arrival: &Arrival<'_>, old_row: usize, evaluator: &Evaluator<'_>) -> bool {
         let row = Row::of(arrival.from, old_row);
-        let fails = |column: usize| arrival.checks[column].iter().any(|check| trips(check, row, evaluator));
+        let fails = |column: usize| {
+            arrival.checks[column].iter().any(|&(check, home)| {
+                counterpart(arrival.from, old_row, home).is_some_and(|row| trips(check, Row::of(home, row), evaluator))
+            })
+        };
         let predicted = |column: usize| {
             let value = evaluator.value(arrival.values[column]?, row).filter(|_| !fails(column))?;
             let ty = new.columns[column].ty.model;
@@ -158,14 +164,11 @@ impl Comparison {
                 _ => continue,
             };
             *value = value.take().map(|value| with_seed_values(value, &old.tables[from], &new.columns[column], &rows));
-            let overridden = has_key(&old.tables[from], &rows.iter().map(|(row, _)| *row).collect::<Vec<_>>());
             for preparation in &mut plan.preparations {
                 if let Preparation::Check(check) = preparation
                     && check.target == Some((table, column))
-                    && check.table == from
                 {
-                    let others = overridden.clone().map(|overridden| Expr::Not(Box::new(overridden)));
-                    check.filter = Expr::join(BinaryOp::And, check.filter.take().into_iter().chain(others));
+                    exempt(check, old, from, rows.iter().map(|(row, _)| *row));
                 }
             }
         }
@@ -178,6 +181,38 @@ impl Comparison {
                 summary: format!("reseed {}", new.name),
                 risk: Some(Risk::Loss { what, suggestion: None }),
             });
+        }
+    }
+}
+
+/// The seed row of `other`, which holds another part of the same entities, for this row of `table`.
+fn counterpart(table: &Table, row: usize, other: &Table) -> Option<usize> {
+    if table.name == other.name {
+        return Some(row);
+    }
+    let key = &table.seed.rows[row][..table.key_columns().len()];
+    let has_same_key = other.key_columns().len() == key.len() && ![table.role, other.role].contains(&Role::OwnedList);
+    has_same_key.then(|| other.seed.rows.binary_search_by(|other| other[..key.len()].cmp(key)).ok())?
+}
+
+/// Leaves these seed rows of `from` out of a check.
+fn exempt(check: &mut Check, old: &Schema, from: usize, rows: impl Iterator<Item = usize>) {
+    let home = &old.tables[check.table];
+    let rows: Vec<_> = rows.filter_map(|row| counterpart(&old.tables[from], row, home)).collect();
+    let others = has_key(home, &rows).map(|exempted| Expr::Not(Box::new(exempted)));
+    check.filter = Expr::join(BinaryOp::And, check.filter.take().into_iter().chain(others));
+}
+
+/// A removed seed row is deleted before any check, except for its parts in tables that are about to go.
+fn exempt_removed_rows(plan: &mut Plan<'_>) {
+    for preparation in &mut plan.preparations {
+        if let Preparation::Check(check) = preparation
+            && plan.successors[check.table].is_none()
+            && let Some(main) =
+                owner_key(&plan.old.tables[check.table]).and_then(|key| plan.old.table_index(&key.principal))
+            && let Some(successor) = plan.successors[main]
+        {
+            exempt(check, plan.old, main, plan.tables[successor].seed.deletes.iter().copied());
         }
     }
 }

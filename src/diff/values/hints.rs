@@ -53,7 +53,9 @@ impl<'p, 'a> Planner<'p, 'a> {
 
     pub(super) fn backfill(&mut self, field: &Place<'a>, scope: &Scope) -> Option<Expr> {
         let hint = self.hint(field, |kind| matches!(kind, HintKind::Backfill(_)))?;
-        if self.binding.contains(&hint.path) {
+        // The column is neither added nor becomes required, though a `convert` may give NULLs.
+        let is_leftover = self.is_spent(hint) && self.source(field).is_some_and(|source| source.required());
+        if is_leftover || self.binding.contains(&hint.path) {
             return None;
         }
         match self.bind(hint, field, field.enumeration(), scope, Prefer::New) {
