@@ -45,7 +45,9 @@ const FACTS: &str = "
     SELECT concat_ws(' ', 'trigger', t.tgenabled), pg_get_triggerdef(t.oid)
     FROM relations r JOIN pg_trigger t ON t.tgrelid = r.oid WHERE NOT t.tgisinternal
     UNION ALL
-    SELECT format('function %I.%I', s.nspname, p.proname), p.prosrc
+    SELECT format('function %I.%I', s.nspname, p.proname),
+           -- Sorted, since a trigger's assignments come in the order of the columns.
+           (SELECT string_agg(line, ' ' ORDER BY line) FROM regexp_split_to_table(p.prosrc, '\n') line)
     FROM pg_proc p JOIN schemas s ON s.oid = p.pronamespace
     UNION ALL
     SELECT format('sequence %I.%I %s to %s', s.nspname, c.relname, q.seqtypid::regtype, q.seqmax), NULL

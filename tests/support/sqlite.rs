@@ -127,7 +127,11 @@ fn fact_queries() -> [String; 3] {
 
 /// What no pragma tells.
 fn facts_in_definition(kind: &str, name: &str, sql: &str) -> Vec<String> {
-    let tokens = tokens(sql);
+    let mut tokens = tokens(sql);
+    if kind == "trigger" {
+        // Its assignments come in the order of the columns, which is left out.
+        tokens.sort_unstable();
+    }
     if kind != "table" {
         return vec![format!("{kind} {name} {}", tokens.join(" "))];
     }
