@@ -47,6 +47,8 @@ mod model;
 #[cfg(feature = "cli")]
 mod project;
 #[cfg(feature = "cli")]
+mod scaffold;
+#[cfg(feature = "cli")]
 mod schema;
 #[cfg(feature = "cli")]
 mod script;

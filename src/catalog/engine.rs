@@ -48,6 +48,8 @@ pub(crate) struct Habits {
     pub single_null: bool,
     /// What asks for the collation that a column has without asking.
     pub default_collation: &'static str,
+    /// The type of `count(*)`.
+    pub count_type: &'static str,
     /// Words that end a column's type, beyond the standard's.
     pub column_words: &'static [&'static str],
 }

@@ -124,6 +124,10 @@ impl Catalog {
     pub fn table(&self, name: &TableName) -> Option<&Table> {
         self.tables.binary_search_by(|table| table.name.cmp(name)).ok().map(|index| &self.tables[index])
     }
+
+    pub fn view(&self, name: &TableName) -> Option<&View> {
+        self.views.binary_search_by(|view| view.name.cmp(name)).ok().map(|index| &self.views[index])
+    }
 }
 
 impl Table {

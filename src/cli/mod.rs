@@ -13,6 +13,7 @@ mod model;
 mod output;
 mod plan;
 mod progress;
+mod scaffold;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -50,6 +51,8 @@ enum Command {
     #[command(subcommand)]
     Model(model::Command),
 
+    Scaffold(scaffold::Args),
+
     Completions(completions::Args),
 }
 
@@ -60,6 +63,7 @@ fn run(cli: Cli) -> Result<Outcome> {
         Command::Migrations(command) => migrations::run(&context, command),
         Command::Database(command) => database::run(&context, command),
         Command::Model(command) => model::run(&context, command),
+        Command::Scaffold(args) => scaffold::run(&context, args),
         Command::Completions(args) => completions::run(args),
     }
 }

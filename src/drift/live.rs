@@ -9,7 +9,7 @@ use crate::database::{self, Database, history};
 use crate::migrations::Migrations;
 use crate::migrator::{self, Applied};
 use crate::project::Project;
-use crate::{Error, ErrorKind, Provider, Result};
+use crate::{Provider, Result};
 
 /// It works out each expected catalog once, however many databases are at that migration.
 pub(crate) struct Inspector<'a> {
@@ -36,11 +36,7 @@ impl<'a> Inspector<'a> {
         let mut records = history::read(database)?;
         migrator::require_known_state(self.migrations, &records, database.provider())?;
         let report = self.against(database, &migrator::applied(&records))?;
-        // No lock is taken, so that a user who may only read can ask.
-        if history::read(database)? != records {
-            return Err(Error::new(ErrorKind::History, "the database was migrated while it was being compared")
-                .with_hint("run the command again"));
-        }
+        migrator::require_unchanged(database, &records)?;
         Ok((records.pop().map(|record| record.id), report))
     }
 

@@ -61,7 +61,13 @@ impl Comparison<'_> {
         let verdict = self.expressions(table, Some(actual), defaults.map(|sql| sql.or(Some("NULL"))))?;
         self.settle(verdict, subject, "default", defaults);
         let formulas = [expected, actual].map(|column| column.computed.as_deref());
-        let verdict = self.expressions(table, Some(actual), formulas)?;
+        let scope = Scope { engine: self.engine, default_schema: "", table, target: None };
+        let cast = formulas[0].filter(|_| is_inferred).and_then(|sql| scope.cast_type(sql));
+        if let Some(ty) = cast.as_ref().filter(|ty| !actual.ty.is_empty() && !self.same_type(ty, &actual.ty)) {
+            self.changed(subject, "type", Some(ty), Some(&actual.ty));
+        }
+        let typed = cast.map(|ty| Column { ty, ..actual.clone() });
+        let verdict = self.expressions(table, typed.as_ref().or(Some(actual)), formulas)?;
         self.settle(verdict, subject, "formula", formulas);
         if formulas.iter().all(Option::is_some) && expected.stored != actual.stored {
             let [a, b] = [expected, actual].map(|column| Some(if column.stored { "stored" } else { "virtual" }));

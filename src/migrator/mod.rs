@@ -20,7 +20,7 @@ use audit::Audit;
 pub(crate) use plan::{Action, Applied, Step, plan};
 #[cfg(feature = "cli")]
 pub(crate) use {
-    baseline::{baseline, require_known_state},
+    baseline::{baseline, require_known_state, require_unchanged},
     plan::is_applied,
     repair::{Repair, Unfinished, repair},
     status::{Standing, Status, status},
@@ -90,19 +90,39 @@ impl<'a> Update<'a> {
             Some(steps) => (self.consent)(steps)?,
             None => {}
         }
-        database::locked(database, options, |database| {
+        let is_new = seen.is_empty() && !database.has_history()?;
+        let outcome = database::locked(database, options, |database| {
             let records = history::read(database)?;
             let steps = match foreseen.filter(|_| records == seen) {
                 Some(steps) => steps,
                 None => self.steps(&records, provider).and_then(|steps| (self.consent)(&steps).map(|()| steps))?,
             };
             report_out_of_order(&steps, &records, options);
-            run_steps(&steps, database, options).map_err(|cause| match records.is_empty() {
-                true => suggest_baseline(cause),
-                false => cause,
-            })
-        })
+            run_steps(&steps, database, options)
+        });
+        outcome.map_err(
+            |failure| if seen.is_empty() { point_to_baseline(failure, database, is_new, options) } else { failure },
+        )
     }
+}
+
+/// A first migration that meets its own tables was meant to be recorded, not run. Such a database is left as it was
+/// found, without a history table if `is_new`.
+fn point_to_baseline(failure: Error, database: &mut dyn Database, is_new: bool, options: &Options) -> Error {
+    let is_clash = ["already exists", "is already an object"].iter().any(|words| failure.message().contains(words));
+    let has_nothing = |database: &mut dyn Database| history::read(database).is_ok_and(|records| records.is_empty());
+    if !is_clash || !has_nothing(database) {
+        return failure;
+    }
+    // An empty history does no harm where it cannot be dropped.
+    let _ = database::locked(database, options, |database| {
+        let drop = format!("DROP TABLE {};", database::backend(database.provider())?.history().name);
+        if is_new && has_nothing(database) { database::write(database, &drop) } else { Ok(()) }
+    });
+    failure.with_hint(
+        "the database has tables but no history, and nothing was changed. If it has this schema already, record that \
+         with `dbx database baseline`",
+    )
 }
 
 pub(crate) fn applied(records: &[Record]) -> Applied<'_> {
@@ -172,15 +192,6 @@ fn run_steps<'a>(
         }
     }
     Ok(done)
-}
-
-/// A table in the way of a first run usually means a database that was made without dbx.
-fn suggest_baseline(cause: Error) -> Error {
-    let is_in_the_way = cause.kind() == ErrorKind::Sql && cause.message().contains("already exists");
-    let Some(hint) = cause.hint().filter(|_| is_in_the_way) else { return cause };
-    let hint =
-        format!("{hint}\nhint: if the database has this schema already, record that with `dbx database baseline`");
-    cause.with_hint(hint)
 }
 
 fn aftermath(cause: &Error, in_transaction: bool) -> String {

@@ -25,6 +25,7 @@ pub(crate) use faults::{Fault, Faults, loosely};
 pub(crate) use json_schema::json_schema;
 pub(crate) use literal::{json_of, value_of};
 pub(crate) use property::{Enum, EnumMember, Property};
+pub(crate) use read::ON_CHANGE;
 pub(crate) use settings::{Codegen, Settings, settings};
 pub(crate) use source::{FileId, Located, Name, Place, Sources};
 
@@ -61,7 +62,17 @@ pub(crate) struct View {
 /// It fails at once only where there is no sense in going on, as with a file that is not YAML. Other faults wait in the
 /// model for `mapping::map`, so that one run shows them all.
 pub(crate) fn load(path: &Path) -> Result<Model> {
+    load_into(Model::default(), path)
+}
+
+/// As [`load`], for text that is not in its file yet.
+pub(crate) fn load_text(path: &Path, text: &str) -> Result<Model> {
     let mut model = Model::default();
+    model.sources.unsaved = Some(text.to_owned());
+    load_into(model, path)
+}
+
+fn load_into(mut model: Model, path: &Path) -> Result<Model> {
     let documents = files::read_all(path, &mut model.sources, &model.faults)?;
     read::model(&mut model, documents)?;
     Ok(model)

@@ -58,6 +58,8 @@ impl Place {
 pub(crate) struct Sources {
     files: Vec<Source>,
     bytes: u64,
+    /// Stands in for the first file.
+    pub(super) unsaved: Option<String>,
 }
 
 #[derive(Debug)]
@@ -71,6 +73,9 @@ pub(crate) struct Source {
 
 impl Sources {
     pub(super) fn read(&mut self, path: &Path) -> Result<FileId> {
+        if let Some(text) = self.unsaved.take() {
+            return Ok(self.add(path, text));
+        }
         let too_large = |message: String, hint| Err(Error::new(ErrorKind::Files, message).with_hint(hint));
         let metadata = path.metadata().map_err(|cause| Error::io("read", path, &cause))?;
         self.bytes += metadata.len();
@@ -90,8 +95,12 @@ impl Sources {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
+        Ok(self.add(path, text))
+    }
+
+    fn add(&mut self, path: &Path, text: String) -> FileId {
         self.files.push(Source { path: path.to_owned(), text, document: None });
-        Ok(FileId(self.files.len() as u32 - 1))
+        FileId(self.files.len() as u32 - 1)
     }
 
     pub(super) fn keep(&mut self, file: FileId, document: Document) {

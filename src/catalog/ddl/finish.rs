@@ -21,6 +21,7 @@ const RELATIONS: [&str; 7] = [
 impl Reader<'_> {
     pub fn finish(mut self) -> Catalog {
         self.tables.retain(|_, table| table.name.name != history::NAME);
+        self.set_aside_unnameable_tables();
         self.find_serial_columns();
         self.tables.values_mut().for_each(spell_columns);
         self.set_aside_odd_indexes();
@@ -40,6 +41,18 @@ impl Reader<'_> {
         catalog.others.sort();
         catalog.others.dedup();
         catalog
+    }
+
+    fn set_aside_unnameable_tables(&mut self) {
+        let is_refused = |name: &String| name.trim().is_empty() || name.contains(char::is_control);
+        let is_unnameable = |_: &TableName, table: &mut Table| {
+            is_refused(&table.name.name) || table.columns.iter().any(|column| is_refused(&column.name))
+        };
+        for (_, table) in self.tables.extract_if(is_unnameable) {
+            let name =
+                format!("{:?} (it has a name that is empty or holds a control character)", table.name.to_string());
+            self.others.push(Other::new("table", name, None));
+        }
     }
 
     /// A column that owns the sequence from which it takes its default.

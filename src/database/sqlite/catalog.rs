@@ -19,6 +19,7 @@ const HABITS: Habits = Habits {
     infers_computed_types: false,
     single_null: false,
     default_collation: "BINARY",
+    count_type: "INTEGER",
     column_words: &["AUTOINCREMENT"],
 };
 

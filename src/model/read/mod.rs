@@ -15,7 +15,7 @@ use crate::yaml::{Document, Node};
 use crate::{Provider, Result};
 pub(super) use property::TYPE_NAMES;
 pub(super) use reader::{Fields, Reader};
-pub(super) use relations::ON_CHANGE;
+pub(crate) use relations::ON_CHANGE;
 
 /// What the parts of a model may refer to.
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use crate::model::{JoinSide, KeyList, Located, ManyToMany, Name, Owns, Reference
 use crate::schema::{Deferral, OnChange};
 use crate::yaml::Node;
 
-pub(in crate::model) const ON_CHANGE: [(&str, OnChange); 5] = [
+pub(crate) const ON_CHANGE: [(&str, OnChange); 5] = [
     ("cascade", OnChange::Cascade),
     ("restrict", OnChange::Restrict),
     ("set_null", OnChange::SetNull),

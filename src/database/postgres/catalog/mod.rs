@@ -21,6 +21,7 @@ const HABITS: Habits = Habits {
     infers_computed_types: false,
     single_null: false,
     default_collation: "default",
+    count_type: "bigint",
     column_words: &["COMPRESSION", "STORAGE"],
 };
 

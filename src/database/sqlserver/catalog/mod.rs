@@ -1,7 +1,10 @@
 //! SQL Server's catalog.
 
 mod queries;
+#[cfg(test)]
+mod tests;
 
+use crate::catalog::expression::Scope;
 use crate::catalog::{Catalog, Engine, Habits, Other, ddl};
 use crate::database::tokens::Syntax;
 use crate::database::{Database, Row};
@@ -20,6 +23,7 @@ const HABITS: Habits = Habits {
     infers_computed_types: true,
     single_null: true,
     default_collation: "DATABASE_DEFAULT",
+    count_type: "int",
     column_words: &["IDENTITY", "SPARSE", "ROWGUIDCOL", "FILESTREAM", "MASKED", "ENCRYPTED", "INDEX"],
 };
 
@@ -53,7 +57,7 @@ impl Engine for Reader {
         Ok(Catalog { default_collation: collation, ..reader.finish() })
     }
 
-    fn canonical_type(&self, _written: &str, tidied: &str) -> String {
+    fn canonical_type(&self, written: &str, tidied: &str) -> String {
         let (name, sizes) = ddl::split_type(tidied);
         let plain = match (name.as_str(), &sizes[..]) {
             ("integer", _) => "int",
@@ -67,6 +71,10 @@ impl Engine for Reader {
             }
             ("char" | "nchar" | "varchar" | "nvarchar" | "binary" | "varbinary", _) if name == tidied => {
                 return format!("{name}(1)");
+            }
+            // A user's type keeps its schema and its case.
+            _ if written.contains('.') && self.model_type(tidied) == Type::TEXT && !tidied.starts_with("nvarchar") => {
+                written
             }
             _ => tidied,
         };
@@ -111,6 +119,14 @@ impl Engine for Reader {
             let key = table.key_columns().to_vec();
             for column in &mut table.columns {
                 column.nullable &= !key.contains(&column.name);
+            }
+            for column in table.columns.iter().filter(|column| column.ty.is_empty()) {
+                let scope = Scope { engine: self, default_schema: "", table, target: None };
+                if column.computed.as_ref().is_some_and(|sql| scope.cast_type(sql).is_none()) {
+                    let what =
+                        format!("of the computed column {} (a script does not say it, so it is guessed)", column.name);
+                    catalog.others.push(Other::new("type", what, Some(&table.name)));
+                }
             }
             for object in table.objects.iter().filter(|object| object.name.is_none()) {
                 let what = format!("that the server gave to the {} {}", object.definition.kind(), object.definition);

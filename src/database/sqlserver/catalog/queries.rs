@@ -93,9 +93,9 @@ ORDER BY o.object_id, i.index_id, k.key_ordinal, k.index_column_id";
 const FOREIGN_KEYS: &str = "
 SELECT CONCAT(N'ALTER TABLE ', o.path, CASE WHEN f.is_not_trusted = 1 THEN N' WITH NOCHECK' END,
               N' ADD CONSTRAINT ', QUOTENAME(f.name), N' FOREIGN KEY ('),
-    QUOTENAME(COL_NAME(k.parent_object_id, k.parent_column_id)),
+    QUOTENAME(own.name),
     N') REFERENCES ' + p.path + N' (',
-    QUOTENAME(COL_NAME(k.referenced_object_id, k.referenced_column_id)),
+    QUOTENAME(theirs.name),
     CONCAT(N')',
         N' ON DELETE ' + CHOOSE(f.delete_referential_action, N'CASCADE', N'SET NULL', N'SET DEFAULT'),
         N' ON UPDATE ' + CHOOSE(f.update_referential_action, N'CASCADE', N'SET NULL', N'SET DEFAULT'))
@@ -103,6 +103,8 @@ FROM sys.foreign_keys AS f
 JOIN objects AS o ON o.object_id = f.parent_object_id
 JOIN objects AS p ON p.object_id = f.referenced_object_id
 JOIN sys.foreign_key_columns AS k ON k.constraint_object_id = f.object_id
+JOIN sys.columns AS own ON own.object_id = k.parent_object_id AND own.column_id = k.parent_column_id
+JOIN sys.columns AS theirs ON theirs.object_id = k.referenced_object_id AND theirs.column_id = k.referenced_column_id
 ORDER BY f.object_id, k.constraint_column_id";
 
 const OTHERS: &str = "
@@ -140,8 +142,9 @@ SELECT statement, NULL, NULL, NULL, NULL FROM (
     SELECT 1, CONCAT(N'EXEC sp_addextendedproperty N''MS_Description'', N''',
         REPLACE(CONVERT(nvarchar(max), p.value), N'''', N''''''),
         N''', SCHEMA, ', QUOTENAME(o.schema_name), N', TABLE, ', QUOTENAME(o.name),
-        N', COLUMN, ' + QUOTENAME(COL_NAME(p.major_id, p.minor_id)))
+        N', COLUMN, ' + QUOTENAME(c.name))
     FROM sys.extended_properties AS p JOIN objects AS o ON o.object_id = p.major_id
+    LEFT JOIN sys.columns AS c ON c.object_id = p.major_id AND c.column_id = p.minor_id
     WHERE p.class = 1 AND p.name = N'MS_Description'
 ) AS statements (phase, statement)
 ORDER BY phase";

@@ -1,11 +1,14 @@
 //! Undoes what engines do to an expression when they print it back.
 
+mod canonical;
+#[cfg(test)]
+mod tests;
+
 use std::ops::ControlFlow;
 
 use bigdecimal::BigDecimal;
 use sqlparser::ast::{
-    BinaryOperator as Op, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, InTarget, ObjectName,
-    UnaryOperator, Value, VisitMut, VisitorMut, visit_expressions_mut,
+    BinaryOperator as Op, CastKind, Expr, Ident, InTarget, UnaryOperator, Value, visit_expressions_mut,
 };
 use sqlparser::parser::Parser;
 
@@ -79,12 +82,26 @@ impl Scope<'_> {
         Some(self.target.map_or(tree.clone(), |target| self.stored_in(tree, target)))
     }
 
+    /// The type that the whole expression is cast to, if it is.
+    pub fn cast_type(&self, sql: &str) -> Option<String> {
+        let tree = match (Self { target: None, ..*self }).tidy(sql)? {
+            Expr::Collate { expr, .. } => unnest(*expr),
+            tree => tree,
+        };
+        let Expr::Cast { data_type, .. } = tree else { return None };
+        Some(self.ty(&data_type))
+    }
+
     /// A node whose operands are tidy.
     fn tidy_node(&self, node: Expr) -> Expr {
         let habits = self.engine.habits();
         match node {
             Expr::Nested(inner) if rank(&inner) == Some(ATOM) => *inner,
-            Expr::Value(ref value) if let Value::NationalStringLiteral(letters) = &value.value => text(letters),
+            Expr::Value(ref value)
+                if let Value::NationalStringLiteral(letters) | Value::EscapedStringLiteral(letters) = &value.value =>
+            {
+                text(letters)
+            }
             Expr::CompoundIdentifier(ref path)
                 if let [table, column] = &path[..]
                     && table.value.eq_ignore_ascii_case(&self.table.name.name) =>
@@ -147,8 +164,8 @@ impl Scope<'_> {
             return Expr::BinaryOp { left: left.into(), op, right: right.into() };
         };
         // In arithmetic, a constant's type may decide how the other operand is divided.
-        right = self.beside(right, self.column(&left), own == COMPARISON);
-        left = self.beside(left, self.column(&right), own == COMPARISON);
+        right = self.beside(right, self.type_of(&left), own == COMPARISON);
+        left = self.beside(left, self.type_of(&right), own == COMPARISON);
         let free = |operand: Expr, chains: bool| match operand {
             Expr::Nested(inner)
                 if rank(&inner).is_some_and(|rank| match own {
@@ -164,22 +181,24 @@ impl Scope<'_> {
     }
 
     fn among(&self, value: Expr, list: Vec<Expr>, negated: bool) -> Expr {
-        let list = list.into_iter().map(|member| self.beside(member, self.column(&value), true)).collect();
+        let list = list.into_iter().map(|member| self.beside(member, self.type_of(&value), true)).collect();
         Expr::In { expr: Box::new(value), target: InTarget::List(list), negated, global: false }
     }
 
-    /// A constant without the cast that it would get anyway from the column it meets.
-    fn beside(&self, operand: Expr, column: Option<&Column>, compared: bool) -> Expr {
+    /// An operand without the cast that it would get anyway from the type of its `peer`.
+    fn beside(&self, operand: Expr, peer: Option<&str>, compared: bool) -> Expr {
         let Expr::Cast { kind: CastKind::DoubleColon, expr, data_type, .. } = &operand else { return operand };
         let ty = self.ty(data_type);
-        let is_columns = column.is_some_and(|column| ty == column.ty || ty == base(&column.ty));
+        let is_peers = peer.is_some_and(|peer| ty == peer || ty == base(peer));
+        let is_widened = ty == "numeric" && self.type_of(expr).is_some_and(|own| INTEGER_TYPES.contains(&own));
         let figure = digits(expr).or(letters(expr)).filter(|figure| figure.parse::<BigDecimal>().is_ok());
         let fits = |figure: &&str| {
             FRACTION_TYPES.contains(&&*ty) || (INTEGER_TYPES.contains(&&*ty) && figure.parse::<i64>().is_ok())
         };
         match figure.filter(fits) {
-            Some(figure) if compared || is_columns => number(figure),
-            _ if compared && is_columns && letters(expr).is_some() => (**expr).clone(),
+            Some(figure) if compared || is_peers => number(figure),
+            _ if is_peers && is_widened => (**expr).clone(),
+            _ if compared && is_peers && letters(expr).is_some() => (**expr).clone(),
             _ if matches!(&**expr, Expr::Value(value) if value.value == Value::Null) && compared => (**expr).clone(),
             _ => operand,
         }
@@ -187,11 +206,16 @@ impl Scope<'_> {
 
     /// Without what the column does to every value anyway.
     fn stored_in(&self, tree: Expr, column: &Column) -> Expr {
+        // Such an engine has no other way to give a computed column its type.
+        let is_inferred = self.engine.habits().infers_computed_types && column.computed.is_some();
+        let is_own = |ty: &str| {
+            ty == column.ty || (is_inferred && self.engine.model_type(ty) == self.engine.model_type(&column.ty))
+        };
         let tree = match tree {
-            Expr::Cast { kind: CastKind::Cast, expr, data_type, .. } if self.ty(&data_type) == column.ty => {
+            Expr::Cast { kind: CastKind::Cast, expr, data_type, .. } if is_own(&self.ty(&data_type)) => {
                 return self.stored_in(unnest(*expr), column);
             }
-            other => self.beside(other, Some(column), true),
+            other => self.beside(other, Some(&column.ty), true),
         };
         let holds_numbers = !column.ty.is_empty() && self.engine.model_type(&column.ty).is_number();
         let figure = letters(&tree).filter(|figure| holds_numbers && figure.parse::<BigDecimal>().is_ok());
@@ -203,101 +227,28 @@ impl Scope<'_> {
         self.table.column(&name.value)
     }
 
+    /// Known for a column, and for arithmetic on a `numeric` one and exact numbers.
+    fn type_of(&self, operand: &Expr) -> Option<&str> {
+        let (mut waiting, mut is_numeric) = (vec![operand], false);
+        while let Some(node) = waiting.pop() {
+            match (node, self.column(node).map(|column| base(&column.ty))) {
+                (_, Some(_)) if std::ptr::eq(node, operand) => {
+                    return self.column(node).map(|column| column.ty.as_str());
+                }
+                (_, Some("numeric")) => is_numeric = true,
+                (_, Some(ty)) if INTEGER_TYPES.contains(&ty) => {}
+                (Expr::Nested(inner), _) => waiting.push(inner),
+                (Expr::BinaryOp { left, op, right }, _) if operator_rank(op) > Some(CONCAT) => {
+                    waiting.extend([&**left, right])
+                }
+                _ => _ = digits(node)?,
+            }
+        }
+        is_numeric.then_some("numeric")
+    }
+
     fn ty(&self, ty: &impl ToString) -> String {
         ddl::canonical_type(&ty.to_string(), self.engine, self.default_schema)
-    }
-
-    /// One text for all the ways to say a tidy tree. Where it is `compared` or stored, a number counts by its value.
-    fn canonical(&self, tree: Expr, compared: bool, depth: usize) -> String {
-        let binary = |left: Expr, op, right: Expr| Expr::BinaryOp { left: left.into(), op, right: right.into() };
-        let not = |negated: bool, inner: String| if negated { format!("not({inner})") } else { inner };
-        let inner = |tree: Expr, compared| self.canonical(tree, compared, depth + 1);
-        match unnest(tree) {
-            tree if depth > MOST_DEPTH => tree.to_string(),
-            tree if let Some(Ok(value)) = digits(&tree).map(str::parse::<BigDecimal>) => {
-                let is_whole = digits(&tree).is_some_and(|digits| !digits.contains(['.', 'e', 'E']));
-                format!(
-                    "{}{}",
-                    value.normalized().to_scientific_notation(),
-                    if compared || is_whole { "" } else { "f" }
-                )
-            }
-            Expr::Value(value) if let Value::Boolean(truth) = value.value => {
-                inner(number(if truth { "1" } else { "0" }), true)
-            }
-            Expr::Value(ref value) if let Value::HexStringLiteral(hex) = &value.value => {
-                format!("x'{}'", hex.to_lowercase())
-            }
-            Expr::UnaryOp { op: UnaryOperator::Not, expr } => not(true, inner(*expr, true)),
-            Expr::IsNotNull(value) => not(true, inner(Expr::IsNull(value), true)),
-            Expr::Like { negated: true, any, expr, pattern, escape_char } => {
-                not(true, inner(Expr::Like { negated: false, any, expr, pattern, escape_char }, true))
-            }
-            Expr::In { expr, target: InTarget::List(list), negated, .. } => {
-                let tests = list.into_iter().map(|member| inner(binary((*expr).clone(), Op::Eq, member), true));
-                not(negated, junction(&Op::Or, tests.collect()))
-            }
-            Expr::Between { expr, negated, low, high } => {
-                let both = binary(binary((*expr).clone(), Op::GtEq, *low), Op::And, binary(*expr, Op::LtEq, *high));
-                not(negated, inner(both, true))
-            }
-            Expr::BinaryOp { left, op: op @ (Op::And | Op::Or), right } => {
-                let (mut waiting, mut terms) = (vec![*left, *right], Vec::new());
-                while let Some(term) = waiting.pop() {
-                    match unnest(term) {
-                        Expr::BinaryOp { left, op: own, right } if own == op => waiting.extend([*left, *right]),
-                        Expr::In { expr, target: InTarget::List(list), negated: false, .. } if op == Op::Or => {
-                            waiting.extend(list.into_iter().map(|member| binary((*expr).clone(), Op::Eq, member)));
-                        }
-                        Expr::Between { expr, negated: false, low, high } if op == Op::And => {
-                            waiting.extend([binary((*expr).clone(), Op::GtEq, *low), binary(*expr, Op::LtEq, *high)]);
-                        }
-                        term => terms.push(inner(term, true)),
-                    }
-                }
-                junction(&op, terms)
-            }
-            Expr::BinaryOp { left, op, right } => {
-                let compared = operator_rank(&op) == Some(COMPARISON);
-                format!("({} {op} {})", inner(*left, compared), inner(*right, compared))
-            }
-            Expr::Cast { kind: CastKind::Cast | CastKind::DoubleColon, expr, data_type, .. } => {
-                format!("cast({} as {})", inner(*expr, false), self.ty(&data_type).to_lowercase())
-            }
-            Expr::Identifier(word) if self.table.column(&word.value).is_none() => word.value.to_lowercase(),
-            Expr::Function(mut call) => {
-                let name = words(&call.name.to_string(), self.engine, self.default_schema).concat();
-                call.name = ObjectName::from(vec![Ident::new(&name)]);
-                match (name.as_str(), &arguments(&call.args)[..]) {
-                    // SQL Server keeps these in other words.
-                    ("current_timestamp", []) if self.engine.habits().batches => "getdate()".to_owned(),
-                    ("year" | "month" | "day", [date]) => format!("datepart({name}, {})", inner(date.clone(), false)),
-                    ("iif", [test, then, otherwise]) => {
-                        let [test, then, otherwise] = [test, then, otherwise].map(|part| inner(part.clone(), false));
-                        format!("(CASE WHEN {test} THEN {then} ELSE {otherwise} END)")
-                    }
-                    _ => self.with_canonical_operands(Expr::Function(call), depth),
-                }
-            }
-            tree @ (Expr::Value(_) | Expr::Identifier(_)) => tree.to_string(),
-            other => format!("({})", self.with_canonical_operands(other, depth)),
-        }
-    }
-
-    fn with_canonical_operands(&self, mut tree: Expr, depth: usize) -> String {
-        struct Operands<F>(bool, F);
-        impl<F: Fn(Expr) -> String> VisitorMut for Operands<F> {
-            type Break = ();
-
-            fn pre_visit_expr(&mut self, node: &mut Expr) -> ControlFlow<()> {
-                if std::mem::replace(&mut self.0, true) {
-                    *node = Expr::Identifier(Ident::new(self.1(take(node))));
-                }
-                ControlFlow::Continue(())
-            }
-        }
-        let _ = tree.visit(&mut Operands(false, |operand| self.canonical(operand, false, depth + 1)));
-        tree.to_string()
     }
 }
 
@@ -327,12 +278,6 @@ fn operator_rank(op: &Op) -> Option<u8> {
         Op::Multiply | Op::Divide | Op::Modulo => 7,
         _ => return None,
     })
-}
-
-fn junction(op: &Op, mut terms: Vec<String>) -> String {
-    terms.sort();
-    terms.dedup();
-    if terms.len() == 1 { terms.concat() } else { format!("({})", terms.join(&format!(" {op} "))) }
 }
 
 fn take(node: &mut Expr) -> Expr {
@@ -378,15 +323,6 @@ fn list(node: &Expr) -> Option<&[Expr]> {
 
 fn all_text(list: &[Expr]) -> bool {
     list.iter().all(|member| letters(member).is_some())
-}
-
-fn arguments(arguments: &FunctionArguments) -> Vec<Expr> {
-    let FunctionArguments::List(list) = arguments else { return Vec::new() };
-    let plain = |argument: &FunctionArg| match argument {
-        FunctionArg::Unnamed(FunctionArgExpr::Expr(tree)) => Some(tree.clone()),
-        _ => None,
-    };
-    list.args.iter().filter_map(plain).collect()
 }
 
 /// A type's name without its size.
