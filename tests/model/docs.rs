@@ -80,3 +80,18 @@ fn the_first_steps_run_as_written() {
     }
     assert!(commands >= 5 && project.migrations().len() == 2);
 }
+
+#[test]
+fn the_readme_shows_the_sql_that_its_model_gives() {
+    let readme = fs::read_to_string(repository("README.md")).unwrap();
+    let block = |language| readme.split(&format!("```{language}\n")).nth(1).unwrap().split("```").next().unwrap();
+    let after = block("yaml");
+    let before = after.split("    splits:").next().unwrap();
+    let project =
+        Project::with_model(&before.replace("FullName: { type: string(100), was: Name }", "Name: string(100)"));
+    project.dbx(&["migrations", "add", "First"]).succeeds();
+    project.write("schema.yaml", after);
+    project.dbx(&["migrations", "add", "SplitNotes"]).succeeds();
+    let id = project.migrations().pop().unwrap();
+    assert_eq!(project.read(&format!("migrations/{id}/postgres.up.sql")), block("sql"));
+}
