@@ -97,6 +97,7 @@ fn identities_and_rowversions_change_in_every_way() {
         "key: Number, properties: { Number: int, Version: rowversion }",
         "key: Number, properties: { Number: int, Id: int, Version: rowversion }",
         "properties: { Id: int, Stamp: rowversion }",
+        "properties: { Id: { type: long, convert: Id + 1 }, Level: { type: int, default: 1 }, Version: rowversion }",
         "properties: { Id: int, Version: long }",
     ];
     for change in changes {

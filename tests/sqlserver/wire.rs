@@ -5,7 +5,7 @@ use std::process::{Child, Stdio};
 use std::thread::sleep;
 use std::time::Duration;
 
-use crate::support::{Database, Outcome, Project, command, tool};
+use crate::support::{Database, Outcome, Project, command, run, tool};
 
 const PASSWORD: &str = "hunter2";
 const FIRST: &str = "providers: [sqlserver]
@@ -52,30 +52,24 @@ impl Drop for Process {
     }
 }
 
+/// Starts a server in the project's folder, and gives its port. Skips if it is not installed.
+fn listen(project: &Project, tls: &[&str]) -> Option<(Process, u16)> {
+    let mut server = command(tool("iridium-server")?);
+    let port = TcpListener::bind("127.0.0.1:0").and_then(|free| free.local_addr()).expect("a free port").port();
+    server.args(["--host", "127.0.0.1", "--port", &port.to_string(), "--memory", "-u", "sa", "-P", PASSWORD]).args(tls);
+    server.current_dir(project.root()).stdout(Stdio::null()).stderr(Stdio::null());
+    let process = Process(server.spawn().expect("iridium-server starts"));
+    let is_up = |_| TcpStream::connect(("127.0.0.1", port)).inspect_err(|_| sleep(Duration::from_millis(100))).is_ok();
+    assert!((0..300).any(is_up), "iridium-server does not listen");
+    Some((process, port))
+}
+
 impl Iridium {
-    /// A server with one empty database, and a project with one migration. Skips if it is not installed.
+    /// A server with one empty database, and a project with one migration.
     fn start() -> Option<Self> {
-        let (project, mut server) = (Project::new(), command(tool("iridium-server")?));
-        let port = TcpListener::bind("127.0.0.1:0").and_then(|free| free.local_addr()).expect("a free port").port();
-        server.args([
-            "--host",
-            "127.0.0.1",
-            "--port",
-            &port.to_string(),
-            "--memory",
-            "--no-tls",
-            "-u",
-            "sa",
-            "-P",
-            PASSWORD,
-        ]);
-        let process = Process(
-            server.current_dir(project.root()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("it starts"),
-        );
+        let project = Project::new();
+        let (process, port) = listen(&project, &["--no-tls"])?;
         project.add("First", FIRST).succeeds();
-        let is_up =
-            |_| TcpStream::connect(("127.0.0.1", port)).inspect_err(|_| sleep(Duration::from_millis(100))).is_ok();
-        assert!((0..300).any(is_up), "iridium-server does not listen");
         let db = Database::missing_on_sqlserver(&format!(
             "Server=127.0.0.1,{port};User Id=sa;Password={PASSWORD};encrypt=DANGER_PLAINTEXT"
         ));
@@ -161,6 +155,22 @@ fn a_login_needs_encryption_and_the_right_password() {
     update(url(PASSWORD, "")).fails().says("encryption").says("DANGER_PLAINTEXT");
     update(url(&format!("not-{PASSWORD}"), "?encrypt=DANGER_PLAINTEXT")).fails().says("Login failed");
     update(url(PASSWORD, "?encrypt=DANGER_PLAINTEXT")).succeeds();
+}
+
+#[test]
+fn a_certificate_must_be_trusted_and_name_the_host() {
+    let (project, Some(openssl)) = (Project::new(), tool("openssl")) else { return };
+    project.add("First", FIRST).succeeds();
+    let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem -out cert.pem \
+        -subj /CN=db.test -addext subjectAltName=DNS:db.test -addext basicConstraints=critical,CA:FALSE";
+    run(command(openssl).current_dir(project.root()).args(request.split_whitespace())).succeeds();
+    let Some((_process, port)) = listen(&project, &["--tls-cert", "cert.pem", "--tls-key", "key.pem"]) else { return };
+    let update = |rest: &str| {
+        let connection = format!("Server=127.0.0.1,{port};User Id=sa;Password={PASSWORD};{rest}");
+        project.dbx(&["database", "update", "--connection", &connection]).fails().never_says("Config::")
+    };
+    update("").says("UnknownIssuer").says("TrustServerCertificate=True");
+    update("ServerCertificate=cert.pem").says("not valid for name");
 }
 
 #[test]

@@ -130,18 +130,30 @@ impl SqlServer {
                 }
             }
         }
-        let statement = spell(0..tokens.len());
-        let list = tokens.iter().position(|token| token.is("(")).filter(|_| tokens[0].is("INSERT"));
-        let Some(list) = list else { return Ok(statement) };
-        let table = spell(2..list);
-        let identity = format!(
-            "SELECT name FROM sys.columns WHERE is_identity = 1 AND object_id = OBJECT_ID(N'{}')",
-            table.trim().replace('\'', "''")
-        );
-        let identity: String = self.send(&identity)?.into_iter().map(fact).collect();
-        let gives_ids = tokens[list..].iter().take_while(|token| !token.is(")")).any(|token| token.text == identity);
-        let setting = format!("SET IDENTITY_INSERT {table}");
-        Ok(if gives_ids { format!("{setting} ON; {statement}; {setting} OFF") } else { statement })
+        let table_end = tokens.iter().position(|token| token.is_any("( VALUES")).filter(|_| tokens[0].is("INSERT"));
+        match table_end.filter(|&end| !tokens[end - 1].is("DEFAULT")) {
+            Some(end) => self.insert(spell(2..end).trim(), &tokens[end..], &spell(end..tokens.len())),
+            None => Ok(spell(0..tokens.len()).replacen(" ADD COLUMN ", " ADD ", 1)),
+        }
+    }
+
+    /// Ids can be given only under IDENTITY_INSERT, and only with a list of columns.
+    fn insert(&self, table: &str, tokens: &[Token], rest: &str) -> Result<String, String> {
+        let object = format!("OBJECT_ID(N'{}')", table.replace('\'', "''"));
+        let names = |filter: &str| {
+            let sql =
+                format!("SELECT name FROM sys.columns WHERE object_id = {object} AND {filter} ORDER BY column_id");
+            self.send(&sql).map(|rows| rows.into_iter().map(fact).collect::<Vec<_>>())
+        };
+        let (identity, has_list) = (names("is_identity = 1")?, tokens[0].is("("));
+        let mut listed = tokens.iter().take_while(|token| !token.is(")"));
+        if identity.is_empty() || (has_list && !listed.any(|token| identity.contains(&token.text))) {
+            return Ok(format!("INSERT INTO {table} {rest}"));
+        }
+        let list = if has_list { String::new() } else { format!("([{}])", names("is_computed = 0")?.join("], [")) };
+        Ok(format!(
+            "SET IDENTITY_INSERT {table} ON; INSERT INTO {table} {list} {rest}; SET IDENTITY_INSERT {table} OFF"
+        ))
     }
 }
 

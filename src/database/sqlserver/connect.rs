@@ -92,7 +92,9 @@ impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Fault::Server(refusal) => write!(f, "{} (error {})", refusal.message(), refusal.code()),
-            Fault::Io { message, .. } | Fault::Tls(message) => f.write_str(message),
+            // The driver's own advice is about its API.
+            Fault::Tls(message) => f.write_str(message.split(". To connect anyway").next().unwrap_or(message)),
+            Fault::Io { message, .. } => f.write_str(message),
             Fault::Protocol(message) | Fault::Conversion(message) => f.write_str(message),
             other => other.fmt(f),
         }

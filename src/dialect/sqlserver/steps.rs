@@ -8,8 +8,8 @@ use super::comments::{Comments, Subject};
 use super::{SqlServer, catalog, guards, identity, indexes, rows, triggers};
 use crate::Result;
 use crate::dialect::Options;
-use crate::dialect::sql::{Syntax, tables, unexpected};
-use crate::schema::{Column, Expr, Naming, Schema, TableName};
+use crate::dialect::sql::{Syntax, applies, tables, unexpected};
+use crate::schema::{Column, Expr, Naming, Schema, TableName, Value};
 use crate::steps::{ObjectKind, Step};
 
 pub(super) fn render(steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
@@ -169,6 +169,13 @@ impl Writer<'_> {
     }
 
     fn add_column(&mut self, table: &TableName, naming: Naming, column: &Column) -> Result<()> {
+        if !column.nullable && column.stored_default().is_some_and(|default| !applies(&SqlServer, default)) {
+            self.batches
+                .note(&format!("The default of {} is for other engines, so existing rows get a zero.", column.name));
+            let zero = Column { default: Some(Expr::Literal(Value::zero(column.ty.model))), ..column.clone() };
+            self.add_column(table, naming, &zero)?;
+            return self.step(&Step::DropDefault { table: table.clone(), column: column.name.clone() });
+        }
         let default = columns::default(column)?.map(|_| self.defaults.of(table, naming, column));
         let definition = columns::definition(self.target.table(table), column, || default.clone().unwrap_or_default())?;
         // A nullable column would otherwise leave existing rows NULL.

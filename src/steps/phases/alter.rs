@@ -163,7 +163,8 @@ impl<'a> Phases<'a, '_> {
                 .filter(|&(old, new, retyped, _)| self.resets_default(table, alter, (old, new), retyped))
                 .map(|(_, new, ..)| new);
             let withheld = alter.added().filter(|&(index, new, value)| {
-                value.is_some() && self.as_added(table, index, value).stored_default() != new.stored_default()
+                value.is_some()
+                    && (alter.stripped || self.as_added(table, index, value).stored_default() != new.stored_default())
             });
             let defaults: Vec<_> = reset
                 .chain(withheld.map(|(_, new, _)| new))

@@ -223,7 +223,8 @@ impl<'a> Phases<'a, '_> {
         for (index, column, value) in alter.added().filter(|(.., value)| value.is_some()) {
             let reference = alter.reference_of(column).filter(|_| self.is(Alteration::Rebuild));
             let added = self.as_added(table, index, value);
-            let passing_default = added.stored_default().is_some() && added.stored_default() != column.stored_default();
+            let passing_default = added.stored_default().is_some()
+                && (alter.stripped || added.stored_default() != column.stored_default());
             self.steps.push(Step::AddColumn {
                 table: alter.new.name.clone(),
                 naming: alter.new.naming,
