@@ -89,6 +89,17 @@ pub(super) fn cast_value(value: &Value, to: Type) -> Option<Value> {
     Value::parse(&text, to).ok()
 }
 
+/// Whether the database's check lets a value through. Unlike a literal, it is not rounded to the nearest float.
+pub(super) fn survives(value: &Value, to: Type) -> bool {
+    let shortest = match cast_value(value, to) {
+        Some(Value::Float(number)) if to == Type::Float => (number.0 as f32).to_string(),
+        Some(Value::Float(number)) => number.0.to_string(),
+        cast => return cast.is_some(),
+    };
+    let exact = |text: &str| text.trim().parse::<bigdecimal::BigDecimal>().ok();
+    exact(&value.to_string()).is_none_or(|number| Some(number) == exact(&shortest))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,7 +4,7 @@ mod evaluate;
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::casts::cast_value;
+use super::casts::{cast_value, survives};
 use super::plan::{Check, Plan, Preparation, SeedCell, SeedChanges, SeedUpdate};
 use super::{Change, Risk, owner_key};
 use crate::schema::{BinaryOp, Column, Expr, Role, Schema, Table, Value};
@@ -206,13 +206,14 @@ fn exempt(check: &mut Check, old: &Schema, from: usize, rows: impl Iterator<Item
 /// A removed seed row is deleted before any check, except for its parts in tables that are about to go.
 fn exempt_removed_rows(plan: &mut Plan<'_>) {
     for preparation in &mut plan.preparations {
-        if let Preparation::Check(check) = preparation
-            && plan.successors[check.table].is_none()
-            && let Some(main) =
-                owner_key(&plan.old.tables[check.table]).and_then(|key| plan.old.table_index(&key.principal))
-            && let Some(successor) = plan.successors[main]
+        let Preparation::Check(check) = preparation else { continue };
+        // The rows belong to their owner's table, or else to the one that their entity starts to share.
+        let owner = owner_key(&plan.old.tables[check.table]).and_then(|key| plan.old.table_index(&key.principal));
+        let main = owner.and_then(|owner| plan.successors[owner]).or(check.target.map(|(table, _)| table));
+        if let Some(main) = main.map(|main| &plan.tables[main]).filter(|_| plan.successors[check.table].is_none())
+            && let Some(old) = main.old
         {
-            exempt(check, plan.old, main, plan.tables[successor].seed.deletes.iter().copied());
+            exempt(check, plan.old, old, main.seed.deletes.iter().copied());
         }
     }
 }
@@ -223,7 +224,7 @@ fn trips(check: &Check, row: Row<'_>, evaluator: &Evaluator<'_>) -> bool {
         && match &check.kind {
             GuardKind::Present => true,
             GuardKind::Unconvertible { value, to, .. } => {
-                evaluator.value(value, row).is_some_and(|value| cast_value(&value, to.model).is_none())
+                evaluator.value(value, row).is_some_and(|value| !survives(&value, to.model))
             }
         }
 }

@@ -70,10 +70,9 @@ impl Data {
             keys.filter(|key| !key.contains(&&Value::Null)).all(|key| seen.insert(key))
         };
         let mut unique_indexes = entity.indexes.iter().filter(|index| index.kind != IndexKind::Plain);
-        let targets = fields
-            .iter()
-            .map(|field| field.slot)
-            .filter(|&slot| !entity.key.contains(&slot) && model.identifies(entity, slot));
+        let incoming =
+            model.entities.iter().flat_map(|other| &other.references).filter(|found| found.to == entity.id());
+        let targets = incoming.filter_map(|reference| reference.principal_key);
         let one_to_one =
             entity.references.iter().filter(|reference| reference.one_to_one).map(|reference| reference.id);
         is_unique(&entity.key, None)
