@@ -148,6 +148,11 @@ impl Play<'_> {
         })?;
         if self.follows_model {
             self.require_fresh_schema()?;
+            if self.stage.mode == Mode::Update {
+                let drift = self.project.dbx(&["database", "drift", "--connection", self.stage.db.url()]).result()?;
+                let is_silent = drift.stderr.is_empty() && drift.stdout.lines().count() == 1;
+                require(is_silent, || format!("`database drift` has something to say: {drift}"))?;
+            }
         }
         Ok(())
     }
