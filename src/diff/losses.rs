@@ -24,11 +24,12 @@ pub(super) fn find(
     pairing: &Pairing<'_>,
     renames: &Renames,
     outcome: &Outcome,
+    suggest: bool,
 ) -> Losses {
     let mut losses = Losses { changes: Vec::new(), lost: Vec::new(), drained: Vec::new() };
     let mut suggester: Option<Suggester<'_>> = None;
     let mut lose = |changes: &mut Vec<Change>, summary: String, what: String, places: &[Place<'_>]| {
-        let suggestion = (changes.len() < MOST_SUGGESTIONS && !new.tables.is_empty())
+        let suggestion = (suggest && changes.len() < MOST_SUGGESTIONS && !new.tables.is_empty())
             .then(|| suggester.get_or_insert_with(|| Suggester::new(old, new, pairing, renames)).suggest(places))
             .flatten();
         changes.push(Change { summary, risk: Some(Risk::Loss { what, suggestion }) });

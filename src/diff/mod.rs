@@ -38,13 +38,12 @@ pub(crate) fn up<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result
     if refusals.is_empty() { Ok(plan) } else { Err(refusals) }
 }
 
-/// The way back from `new` to `old`, for the same arguments as [`up`]. It is never refused.
-pub(crate) fn down<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Plan<'a> {
+/// The way back for a plan that [`up`] made with these hints. It is never refused.
+pub(crate) fn down<'a>(up: &Plan<'a>, hints: &[Hint]) -> Plan<'a> {
     let converted = hints.iter().filter(|hint| matches!(hint.kind, HintKind::Convert(_))).map(|hint| hint.path.clone());
-    let (mut plan, _) = compare(new, old, &Renames::new(hints).reversed(), &[], Some(converted.collect()));
+    let (mut plan, _) = compare(up.new, up.old, &Renames::new(hints).reversed(), &[], Some(converted.collect()));
     // What the way up dropped comes back empty.
-    let dropped = compare(old, new, &Renames::new(hints), hints, None).0.losses;
-    plan.losses.extend(dropped.into_iter().filter_map(|Change { summary, risk }| match risk {
+    plan.losses.extend(up.losses.iter().filter_map(|Change { summary, risk }| match risk {
         Some(Risk::Loss { what, .. }) => Some(Change {
             summary: format!("undo: {summary}"),
             risk: Some(Risk::NotRestored(format!("{what}, which the way up dropped"))),
@@ -63,6 +62,8 @@ fn compare<'a>(
 ) -> (Plan<'a>, Vec<Refusal>) {
     let (old_places, new_places) = (Places::new(old), Places::new(new));
     let pairing = Pairing::new(old, new, &old_places, renames);
+    // Only the way up can be mended with a `was`.
+    let suggest = undoing.is_none();
     let outcome = plan_values(Inputs {
         old,
         new,
@@ -77,7 +78,7 @@ fn compare<'a>(
     for (table, predecessor) in pairing.predecessors.iter().enumerate() {
         predecessor.iter().for_each(|&old| successors[old] = Some(table));
     }
-    let losses::Losses { changes, lost, drained } = losses::find(old, new, &successors, &pairing, renames, &outcome);
+    let losses::Losses { changes, lost, drained } = losses::find(old, new, &successors, &pairing, renames, &outcome, suggest);
     let mut plan = Plan {
         old,
         new,

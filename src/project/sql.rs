@@ -19,7 +19,8 @@ pub(super) struct Plans<'a> {
 
 impl<'a> Plans<'a> {
     pub fn new(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Self, Vec<Refusal>> {
-        Ok(Self { up: diff::up(old, new, hints)?, down: diff::down(old, new, hints) })
+        let up = diff::up(old, new, hints)?;
+        Ok(Self { down: diff::down(&up, hints), up })
     }
 
     pub fn files(&self, providers: &[Provider], online: bool) -> Result<Files> {
