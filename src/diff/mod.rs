@@ -78,7 +78,8 @@ fn compare<'a>(
     for (table, predecessor) in pairing.predecessors.iter().enumerate() {
         predecessor.iter().for_each(|&old| successors[old] = Some(table));
     }
-    let losses::Losses { changes, lost, drained } = losses::find(old, new, &successors, &pairing, renames, &outcome, suggest);
+    let losses::Losses { changes, lost, drained } =
+        losses::find(old, new, &successors, &pairing, renames, &outcome, suggest);
     let mut plan = Plan {
         old,
         new,
