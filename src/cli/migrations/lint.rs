@@ -15,7 +15,7 @@ use crate::{Provider, Result};
 /// break the running application, table rewrites and long locks. It needs no database, and exits with 1 on a finding.
 /// A line `-- dbx:allow CODE` above a statement accepts one.
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(in crate::cli) struct Args {
     /// Check every migration after this one, or all of them with 0 [default: only the latest]
     #[arg(long, value_name = "MIGRATION")]
     since: Option<String>,
