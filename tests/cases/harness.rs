@@ -59,7 +59,7 @@ fn the_player_reports_each_expectation_that_does_not_hold() {
         "{ query: SELECT id FROM tags, rows: [[1], [1]] }".to_owned(),
         "{ query: SELECT id FROM tags ORDER BY id, rows: [[2], [1]] }".to_owned(),
         "{ query: SELECT NULL, rows: [[.any]] }".to_owned(),
-        "{ query: SELECT '[1]', rows: [[[2]]] }".to_owned(),
+        "{ query: \"SELECT '[1]'\", rows: [[[2]]] }".to_owned(),
         "{ rejects: INSERT INTO tags VALUES (3) }".to_owned(),
         "{ rejects: INSERT INTO nowhere VALUES (3) }".to_owned(),
         "{ goto: 0, fails: . }".to_owned(),

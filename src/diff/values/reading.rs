@@ -202,7 +202,9 @@ impl<'a> Planner<'_, 'a> {
             let Some(orphan) = self.presence(&entity, &Scope::of(home)).and(orphan) else { continue };
             let (from, to) = (&self.old.tables[home].name, &definition.name);
             let problem = format!("{from} has rows without a row in {to} to move into");
+            self.working_on.extend(definition.column_index(&key.name).map(|column| (table, column)));
             self.check(&Scope::of(home), Some(orphan), GuardKind::Present, problem);
+            self.working_on.pop();
             let key_origins =
                 definition.key_columns().iter().filter_map(|key| definition.column(key)).flat_map(|key| &key.origins);
             let places: Vec<_> =

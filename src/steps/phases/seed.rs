@@ -37,17 +37,21 @@ impl<'a> Phases<'a, '_> {
         }
     }
 
+    fn is_lost(&self, table: &Table, column: &str) -> bool {
+        self.plan
+            .lost
+            .iter()
+            .any(|lost| !lost.is_member && lost.table == table.name && lost.column.as_deref() == Some(column))
+    }
+
     /// A row that users added to a sharing entity lies inside the seed row, and would go with it.
     fn guard_sharing_entities(&mut self, table: &Table, deletes: &[usize]) {
-        let is_lost = |column: &Column| {
-            self.plan.lost.iter().any(|lost| lost.table == table.name && lost.column.as_ref() == Some(&column.name))
-        };
         let shared_key = table.key_columns().first().and_then(|name| table.column(name));
         for entity in shared_key.into_iter().flat_map(|key| &key.origins).skip(1).map(ModelPath::parent) {
             let is_stored_part = |column: &&Column| {
                 column.part.as_ref().is_some_and(|part| part.starts_with(&entity))
                     && column.computed().is_none()
-                    && !is_lost(column)
+                    && !self.is_lost(table, &column.name)
             };
             let columns: Vec<&Column> = table.columns.iter().filter(is_stored_part).collect();
             let is_unseeded =
@@ -73,8 +77,14 @@ impl<'a> Phases<'a, '_> {
         let (ours, theirs) = (&plan.old.tables[child], &plan.old.tables[principal]);
         let leaving: Vec<usize> = match plan.successors[child] {
             Some(new) => {
-                let still_refers =
-                    |new_key: &ForeignKey| plan.new.table_index(&new_key.principal) == plan.successors[principal];
+                let still_refers = |new_key: &ForeignKey| {
+                    let goes_on = |old: &String| match plan.new_name(new, old) {
+                        Some(name) => new_key.columns.iter().any(|column| column == name),
+                        None => !self.is_lost(ours, old),
+                    };
+                    plan.new.table_index(&new_key.principal) == plan.successors[principal]
+                        && key.columns.iter().any(goes_on)
+                };
                 if !plan.new.tables[new].foreign_keys.iter().any(still_refers) {
                     return;
                 }
