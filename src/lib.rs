@@ -29,6 +29,8 @@ mod catalog;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "cli")]
+mod codegen;
+#[cfg(feature = "cli")]
 mod diagram;
 #[cfg(feature = "cli")]
 mod dialect;

@@ -22,6 +22,17 @@ pub(crate) fn read(path: &Path) -> Result<String> {
     })
 }
 
+/// Writes a file whole or not at all, and any folders above it.
+#[cfg(feature = "cli")]
+pub(crate) fn replace(path: &Path, contents: &str) -> std::io::Result<()> {
+    use std::io::Write;
+    let folder = path.parent().unwrap_or(Path::new("")).join(".");
+    std::fs::create_dir_all(path.parent().unwrap_or(&folder))?;
+    let mut draft = tempfile::Builder::new().make_in(folder, |draft| std::fs::File::create_new(draft))?;
+    draft.write_all(contents.as_bytes())?;
+    draft.persist(path).map(drop).map_err(std::io::Error::from)
+}
+
 /// Reads UTF-8 and UTF-16, with or without a byte-order mark, and else Windows-1252. Line ends stay as they are.
 pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, String> {
     let marked = encoding_rs::Encoding::for_bom(&bytes).or(match bytes[..] {

@@ -7,6 +7,7 @@ mod context;
 mod database;
 mod deploy;
 mod fleet;
+mod generate;
 mod init;
 mod migrations;
 mod model;
@@ -53,6 +54,8 @@ enum Command {
 
     Scaffold(scaffold::Args),
 
+    Generate(generate::Args),
+
     Completions(completions::Args),
 }
 
@@ -64,6 +67,7 @@ fn run(cli: Cli) -> Result<Outcome> {
         Command::Database(command) => database::run(&context, command),
         Command::Model(command) => model::run(&context, command),
         Command::Scaffold(args) => scaffold::run(&context, args),
+        Command::Generate(args) => generate::run(&context, args),
         Command::Completions(args) => completions::run(args),
     }
 }

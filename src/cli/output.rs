@@ -125,18 +125,24 @@ pub(super) fn to_file_or_stdout(path: Option<&Path>, contents: &str) -> Result<(
         text(contents);
         return Ok(());
     };
-    let write = || {
-        // A link or a device must be written through, not replaced.
-        if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
-            return std::fs::write(path, contents);
-        }
-        let folder = path.parent().unwrap_or(Path::new("")).join(".");
-        std::fs::create_dir_all(path.parent().unwrap_or(&folder))?;
-        let mut draft = tempfile::Builder::new().make_in(folder, |draft| std::fs::File::create_new(draft))?;
-        draft.write_all(contents.as_bytes())?;
-        draft.persist(path).map(drop).map_err(io::Error::from)
+    // A link or a device must be written through, not replaced.
+    let is_special = path.symlink_metadata().is_ok_and(|found| !found.is_file());
+    let written = if is_special { std::fs::write(path, contents) } else { crate::text::replace(path, contents) };
+    written.map_err(|cause| Error::io("write", path, &cause))
+}
+
+/// The hunks of a unified diff, for stdout.
+pub(super) fn diff(old: &str, new: &str) -> String {
+    // Past this time the diff is still right, though not the shortest.
+    const PATIENCE: std::time::Duration = std::time::Duration::from_secs(2);
+    let diff = similar::TextDiff::configure().timeout(PATIENCE).diff_lines(old, new);
+    let paint = |line: &str| match line.as_bytes().first() {
+        Some(b'+') => Stream::Out.paint(GOOD, line),
+        Some(b'-') => Stream::Out.paint(BAD, line),
+        Some(b'@') => Stream::Out.paint(NOTE, line),
+        _ => line.to_owned(),
     };
-    write().map_err(|cause| Error::io("write", path, &cause))
+    diff.unified_diff().to_string().lines().map(|line| paint(line) + "\n").collect()
 }
 
 /// Such as `1 migration` and `2 migrations`.

@@ -74,8 +74,6 @@ pub(crate) enum Storage {
 #[derive(Debug)]
 pub(crate) struct MappedReference {
     pub reference: Rc<Reference>,
-    /// Whether the foreign key can be NULL while the entity is present.
-    pub optional: bool,
     pub columns: Vec<ColumnId>,
     pub principal_columns: Vec<ColumnId>,
 }
@@ -85,7 +83,6 @@ pub(crate) struct MappedJoin {
     pub relation: Rc<ManyToMany>,
     /// The navigation's name on the other entity.
     pub inverse: String,
-    pub table: TableId,
     /// The columns that hold the declaring entity's key.
     pub from: Vec<ColumnId>,
     /// The columns that hold the other entity's key.
@@ -117,6 +114,15 @@ impl MappedEntity {
 }
 
 impl Member {
+    /// The column of a property, or of an owned value in JSON.
+    pub fn column(&self) -> Option<ColumnId> {
+        match self.kind {
+            MemberKind::Field { column, .. } => column,
+            MemberKind::Owned { storage: Storage::Json(column), .. } => Some(column),
+            MemberKind::Owned { .. } => None,
+        }
+    }
+
     /// Its path below the entity, as the model would write it.
     pub fn dotted(&self) -> String {
         self.path.0[1..].join(".")

@@ -79,7 +79,7 @@ impl Mapper<'_> {
             &relation.sqlite,
             &names.iter().map(String::as_str).zip(key).collect::<Vec<_>>(),
         );
-        Some(MappedJoin { relation: relation.clone(), inverse, table, from, to })
+        Some(MappedJoin { relation: relation.clone(), inverse, from, to })
     }
 
     /// The columns in the order that the model gives, if it does.

@@ -100,7 +100,7 @@ impl<'m> Mapper<'m> {
                 ..Link::new(origin, reference.name.place, columns.clone(), principal_columns.clone(), on_delete)
             });
         }
-        Some(MappedReference { reference: reference.clone(), optional, columns, principal_columns })
+        Some(MappedReference { reference: reference.clone(), columns, principal_columns })
     }
 
     fn reference_columns(&self, entity: &Entity, reference: &Reference) -> Option<(Vec<ColumnId>, Vec<ColumnId>)> {

@@ -19,6 +19,8 @@ pub(crate) struct Settings {
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Codegen {
+    /// Whether the model has the key, and so wants its code kept fresh.
+    pub is_given: bool,
     /// Relative to the project.
     pub output: Option<String>,
     /// One of [`keys::DRIVERS`].
@@ -70,6 +72,7 @@ pub(super) fn read(reader: Reader<'_>, root: &Fields<'_>) -> Settings {
     let codegen = root.get("codegen").map(|node| {
         let fields = reader.fields(node, "`codegen`", keys::CODEGEN);
         Codegen {
+            is_given: true,
             output: fields.string("output"),
             driver: fields.choice("driver", &keys::DRIVERS.map(|driver| (driver, driver))),
             whole_crate: fields.is_set("crate"),

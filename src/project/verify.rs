@@ -10,7 +10,7 @@ use super::sql::DIRECTIONS;
 use super::{Project, Source};
 use crate::migrations::{MigrationId, Migrations, SqlFile};
 use crate::schema::Schema;
-use crate::{Error, ErrorKind, Provider, Result, database, diff};
+use crate::{Error, ErrorKind, Provider, Result, codegen, database, diff};
 
 pub(crate) struct Problem {
     pub check: Check,
@@ -30,6 +30,8 @@ pub(crate) enum Check {
     Snapshot,
     /// The model has no change without a migration.
     Pending,
+    /// The code that `codegen` asks for is up to date.
+    Code,
 }
 
 impl Check {
@@ -41,6 +43,7 @@ impl Check {
             Self::Order => "order",
             Self::Snapshot => "snapshot",
             Self::Pending => "pending",
+            Self::Code => "code",
         }
     }
 }
@@ -84,6 +87,9 @@ impl Project {
     pub fn verify(&self) -> Verdict {
         let mut verdict = Verdict::default();
         let model = verdict.expect(Check::Model, None, Source::load(&self.root));
+        if model.is_some() {
+            verdict.expect(Check::Code, None, codegen::check_fresh(&self.root));
+        }
         let providers = model.as_ref().map(|(source, _)| source.providers()).unwrap_or_default();
         let entries = Migrations::read(&self.folder).and_then(|_| history::read(&self.folder));
         let Some(entries) = verdict.expect(Check::Files, None, entries) else { return verdict };

@@ -1,9 +1,9 @@
 use std::io::IsTerminal;
-use std::time::Duration;
 
 use serde_json::json;
 
 use crate::Result;
+use crate::cli::generate::Regeneration;
 use crate::cli::output::{self, Stream};
 use crate::cli::{Context, Outcome, plan};
 use crate::diff::Risk;
@@ -14,7 +14,8 @@ const UNCHANGED: &str = "No changes: the model matches the snapshot, so no migra
 /// Write a migration for what has changed in the model
 ///
 /// It compares schema.yaml with the snapshot and writes up and down SQL for each provider. On an unchanged model it adds
-/// no migration. A provider that is new to the project gets its SQL for the earlier migrations too.
+/// no migration. A provider that is new to the project gets its SQL for the earlier migrations too. With `codegen` in the
+/// model it also regenerates the code.
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
     /// The migration's name, such as AddOrders
@@ -45,8 +46,11 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     let project = Project::open(&context.root()?)?;
     let addition = project.prepare(Request { name: &args.name, empty: args.empty, online: args.online })?;
     let loss = addition.migration.as_ref().and_then(Draft::data_loss).filter(|_| !args.allow_data_loss);
+    let mut code = None;
     if !args.dry_run {
-        loss.clone().map_or_else(|| project.write(&addition), Err)?;
+        loss.clone().map_or(Ok(()), Err)?;
+        code = Some(Regeneration::prepare(&context.root()?)?);
+        project.write(&addition)?;
     }
     report_filled(&addition.filled, args.dry_run);
     match &addition.migration {
@@ -65,6 +69,7 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     if let Some(loss) = loss {
         output::warning(loss);
     }
+    code.map_or(Ok(()), Regeneration::write)?;
     Ok(Outcome::Done)
 }
 
@@ -75,8 +80,10 @@ pub(in crate::cli) fn if_changed(context: &Context, name: &str, dry_run: bool) -
     let addition = project.prepare(Request { name, ..Request::default() })?;
     addition.migration.as_ref().and_then(Draft::data_loss).map_or(Ok(()), Err)?;
     if !dry_run {
+        let code = Regeneration::prepare(&context.root()?)?;
         project.write(&addition)?;
         addition.migration.iter().for_each(|draft| output::status(summary(draft, Stream::Err).trim_end()));
+        code.write()?;
     }
     addition.warnings.iter().for_each(output::warning);
     report_filled(&addition.filled, dry_run);
@@ -118,17 +125,7 @@ fn preview(draft: &Draft) -> String {
 }
 
 fn snapshot_diff(draft: &Draft) -> String {
-    // Past this time the diff is still right, though not the shortest.
-    const PATIENCE: Duration = Duration::from_secs(2);
-    let old = draft.old_snapshot.as_deref().unwrap_or_default().replace("\r\n", "\n");
-    let diff = similar::TextDiff::configure().timeout(PATIENCE).diff_lines(&old, &draft.new_snapshot);
-    let paint = |line: &str| match line.as_bytes().first() {
-        Some(b'+') => Stream::Out.paint(output::GOOD, line),
-        Some(b'-') => Stream::Out.paint(output::BAD, line),
-        Some(b'@') => Stream::Out.paint(output::NOTE, line),
-        _ => line.to_owned(),
-    };
-    diff.unified_diff().to_string().lines().map(|line| paint(line) + "\n").collect()
+    output::diff(&draft.old_snapshot.as_deref().unwrap_or_default().replace("\r\n", "\n"), &draft.new_snapshot)
 }
 
 fn to_json(addition: &Addition, dry_run: bool) -> serde_json::Value {

@@ -8,7 +8,8 @@ use crate::project::{Problem, Project};
 /// Check that the model, the snapshot and the migrations agree; the one command for CI
 ///
 /// The migrations must replay to the snapshot, each must start from the state that its predecessor left, every provider
-/// must have its files, and the model must have no pending change. It needs no database, and exits with 1 on a problem.
+/// must have its files, the model must have no pending change, and with `codegen` the code must be up to date. It needs
+/// no database, and exits with 1 on a problem.
 #[derive(clap::Args)]
 pub(in crate::cli) struct Args {
     /// Print the result as JSON

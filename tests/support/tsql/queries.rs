@@ -74,7 +74,13 @@ impl Server {
     pub(super) fn insert(&self, mut sql: Cursor<'_>) -> Verdict {
         let id = sql.id()?;
         let table = self.table(&id)?;
-        let listed = if sql.eat("DEFAULT VALUES") { Vec::new() } else { sql.names()? };
+        let listed = if sql.sees("(") { sql.names()? } else { Vec::new() };
+        if sql.eat("OUTPUT") {
+            for token in sql.until("VALUES DEFAULT").iter().filter(|token| token.kind == Kind::Quoted) {
+                table.column(&Cursor(std::slice::from_ref(token)).name()?)?;
+            }
+        }
+        refuse_if(listed.is_empty() && !sql.eat("DEFAULT VALUES"), || "102: an INSERT without columns".to_owned())?;
         let takes_ids = self.identity_insert.as_ref() == Some(&id);
         for name in &listed {
             let column = table.column(name)?;

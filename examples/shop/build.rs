@@ -1,0 +1,3 @@
+fn main() -> dbx::Result<()> {
+    dbx::embed("migrations")
+}
