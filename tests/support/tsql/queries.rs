@@ -41,6 +41,8 @@ impl Server {
                 } else {
                     sources.push(source)
                 }
+            } else if rest.eat("OUTPUT") {
+                defined.push((Name::new("inserted")?, None));
             } else if rest.eat("AS") {
                 rest.take(1);
             } else if token.is_name() {
