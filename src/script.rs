@@ -17,7 +17,7 @@ pub(crate) struct Request<'a> {
 }
 
 pub(crate) fn write(migrations: &Migrations, request: &Request<'_>) -> Result<String> {
-    let backend = database::backend(request.provider)?;
+    let backend = database::backend(request.provider);
     let all = migrations.list();
     let start = history_at(migrations, request.from)?;
     let target = request.to.map_or(Ok(all.len()), |to| migrations.resolve(to))?;
@@ -175,7 +175,7 @@ impl Writer {
             Action::Adopt(squash) => format!("Record {} in place of what it replaces", squash.id),
         };
         let step = Step::new(action, self.provider, self.table)?;
-        let items = database::backend(self.provider)?.split(&step.file)?;
+        let items = database::backend(self.provider).split(&step.file)?;
         let parts = parts::parts(&step, &items, self.provider)?;
         let (Action::Run(migration, _), false) = (action, parts.is_empty()) else {
             let Step { file, mark, record, .. } = step;

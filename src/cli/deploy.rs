@@ -101,7 +101,7 @@ fn migrate<'a>(update: &Update<'a>, connection: &Connection, options: &Options, 
     migrator::report_out_of_order(&steps, &records, options);
     let mut report = Report { ran: Vec::new(), sql: String::new() };
     for step in &steps {
-        crate::database::backend(connection.provider())?.split(&step.file)?;
+        crate::database::backend(connection.provider()).split(&step.file)?;
         if let Action::Run(migration, direction) = step.action {
             let verb = if direction == Direction::Up { "apply" } else { "revert" };
             report.sql += &format!("-- Would {verb} {}\n{}\n\n", migration.id, step.file.text.trim_end());

@@ -84,7 +84,7 @@ pub(crate) fn generate(root: &Path, options: &Options) -> Result<Code> {
         model: &model,
         mapped: &mapped,
         driver,
-        engine: sql::Engine::new(dialect::of(provider)?),
+        engine: sql::Engine::new(dialect::of(provider)),
         incoming: Incoming::of(&model, &mapped),
         faults: Faults::default(),
     };

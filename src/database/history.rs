@@ -104,7 +104,7 @@ pub(crate) fn read(database: &mut dyn Database) -> Result<Vec<Record>> {
     if !database.has_history()? {
         return Ok(Vec::new());
     }
-    let table = super::backend(database.provider())?.history();
+    let table = super::backend(database.provider()).history();
     let sql = format!("SELECT id, checksum, {}, dbx_version, state, format FROM {}", table.applied_at, table.name);
     let rows = database.query(&sql).map_err(|cause| cause.map_message(|why| format!("cannot read {NAME}: {why}")))?;
     let mut records = rows.into_iter().map(record).collect::<Result<Vec<_>>>()?;
@@ -117,7 +117,7 @@ pub(crate) fn create(database: &mut dyn Database) -> Result<()> {
     if database.has_history()? {
         return Ok(());
     }
-    let table = super::backend(database.provider())?.history();
+    let table = super::backend(database.provider()).history();
     super::write(database, table.create)
         .map_err(|cause| cause.map_message(|why| format!("cannot create {NAME}: {why}")))
 }

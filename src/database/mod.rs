@@ -42,11 +42,11 @@ pub(crate) trait Backend: Sync {
     }
 }
 
-pub(crate) fn backend(provider: Provider) -> Result<&'static dyn Backend> {
+pub(crate) fn backend(provider: Provider) -> &'static dyn Backend {
     match provider {
-        Provider::Sqlite => Ok(&sqlite::Sqlite),
-        Provider::Postgres => Ok(&postgres::Postgres),
-        Provider::SqlServer => Ok(&sqlserver::SqlServer),
+        Provider::Sqlite => &sqlite::Sqlite,
+        Provider::Postgres => &postgres::Postgres,
+        Provider::SqlServer => &sqlserver::SqlServer,
     }
 }
 

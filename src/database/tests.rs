@@ -15,7 +15,7 @@ use crate::{Provider, Result};
 
 fn split(provider: Provider, sql: &str) -> Result<Vec<(usize, String)>> {
     let file = SqlFile::new("up.sql", sql.to_owned());
-    let items = backend(provider)?.split(&file)?;
+    let items = backend(provider).split(&file)?;
     Ok(items.iter().filter_map(Item::statement).map(|statement| (statement.line, statement.text.to_owned())).collect())
 }
 

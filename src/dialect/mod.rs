@@ -80,11 +80,11 @@ impl NameLimit {
     }
 }
 
-pub(crate) fn of(provider: Provider) -> Result<&'static dyn Dialect> {
+pub(crate) fn of(provider: Provider) -> &'static dyn Dialect {
     match provider {
-        Provider::Sqlite => Ok(&sqlite::Sqlite),
-        Provider::Postgres => Ok(&postgres::Postgres),
-        Provider::SqlServer => Ok(&sqlserver::SqlServer),
+        Provider::Sqlite => &sqlite::Sqlite,
+        Provider::Postgres => &postgres::Postgres,
+        Provider::SqlServer => &sqlserver::SqlServer,
     }
 }
 
@@ -98,6 +98,6 @@ pub(crate) fn lint_rules(provider: Provider) -> &'static dyn crate::lint::Rules 
 
 /// The SQL that carries out `plan` on one engine.
 pub(crate) fn write(plan: &Plan<'_>, provider: Provider, options: Options) -> Result<String> {
-    let dialect = of(provider)?;
+    let dialect = of(provider);
     dialect.render(&schedule(plan, dialect), plan.new, options)
 }

@@ -66,7 +66,7 @@ pub(crate) struct AddedRows {
 }
 
 pub(crate) enum Preparation {
-    Check(Check),
+    Check(Box<Check>),
     Scratch(Scratch),
 }
 

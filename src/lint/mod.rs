@@ -20,7 +20,7 @@ pub(crate) use rules::{Reading, Rules, Situation, sized};
 
 /// The findings in one up file that no `-- dbx:allow` accepts, by line. `plan` is its migration's change to the model.
 pub(crate) fn check(file: &SqlFile, provider: Provider, plan: &Plan<'_>) -> Result<Vec<Finding>> {
-    let (dialect, rules) = (dialect::of(provider)?, dialect::lint_rules(provider));
+    let (dialect, rules) = (dialect::of(provider), dialect::lint_rules(provider));
     let reader = Reader::new(dialect, rules.reading());
     let contents = reader.read(&file.text).map_err(|(line, problem)| {
         Error::new(ErrorKind::Files, format!("{}:{line}: cannot read the SQL: {problem}", file.path))

@@ -23,7 +23,7 @@ pub(crate) fn baseline<'a>(
     check: impl FnOnce(&mut dyn Database) -> Result<()>,
 ) -> Result<Vec<&'a MigrationId>> {
     let provider = database.provider();
-    let table = database::backend(provider)?.history();
+    let table = database::backend(provider).history();
     let records = history::read(database)?;
     require_known_state(migrations, &records, provider)?;
     let (mut sql, mut recorded) = (String::new(), Vec::new());

@@ -54,7 +54,7 @@ impl<'a> Update<'a> {
         if !(self.allow_ahead && actions.as_ref().is_ok_and(Vec::is_empty)) {
             audit.refuse_unknown()?;
         }
-        let table = database::backend(provider)?.history();
+        let table = database::backend(provider).history();
         let mut steps: Result<Vec<_>> =
             actions.and_then(|actions| actions.into_iter().map(|action| Step::new(action, provider, table)).collect());
         // Only the run that goes on with a file in parts may pass an unfinished row.
@@ -116,7 +116,7 @@ fn point_to_baseline(failure: Error, database: &mut dyn Database, is_new: bool, 
     }
     // An empty history does no harm where it cannot be dropped.
     let _ = database::locked(database, options, |database| {
-        let drop = format!("DROP TABLE {};", database::backend(database.provider())?.history().name);
+        let drop = format!("DROP TABLE {};", database::backend(database.provider()).history().name);
         if is_new && has_nothing(database) { database::write(database, &drop) } else { Ok(()) }
     });
     failure.with_hint(
@@ -151,7 +151,7 @@ fn run_steps<'a>(
     options: &Options,
 ) -> Result<Vec<(&'a MigrationId, Direction)>> {
     // Every file is split first, so that a malformed one stops the run before it has changed anything.
-    let backend = database::backend(database.provider())?;
+    let backend = database::backend(database.provider());
     let split = steps.iter().map(|step| backend.split(&step.file)).collect::<Result<Vec<_>>>()?;
     history::create(database)?;
     let mut done = Vec::new();

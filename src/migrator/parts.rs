@@ -32,7 +32,7 @@ impl Part<'_> {
 
 /// None unless the file runs outside a transaction and all of its statements lie in parts.
 pub(crate) fn parts<'a>(step: &Step<'_>, items: &'a [Item<'a>], provider: Provider) -> Result<Vec<Part<'a>>> {
-    let backend = database::backend(provider)?;
+    let backend = database::backend(provider);
     let runs = items.chunk_by(|_, next| next.part().is_none());
     let runs: Vec<_> = runs.filter(|run| run.iter().any(|item| item.statement().is_some())).collect();
     let is_in_parts =
@@ -64,6 +64,6 @@ pub(super) fn done(step: &Step<'_>, record: &Record, provider: Provider) -> Resu
     if migration.id.as_str() != record.id || (direction == Direction::Up) != (record.state == State::Applying) {
         return Ok(None);
     }
-    let items = database::backend(provider)?.split(&step.file)?;
+    let items = database::backend(provider).split(&step.file)?;
     Ok(parts(step, &items, provider)?.iter().position(|part| part.due_at.as_ref() == Some(&record.checksum)))
 }

@@ -31,7 +31,7 @@ pub(crate) fn repair(
     options: &Options,
 ) -> Result<Vec<Repair>> {
     let provider = database.provider();
-    let table = database::backend(provider)?.history();
+    let table = database::backend(provider).history();
     database::locked(database, options, |database| {
         let records = history::read(database)?;
         let audit = Audit::new(migrations, &records, provider)?;

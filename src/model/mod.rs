@@ -26,7 +26,7 @@ pub(crate) use json_schema::json_schema;
 pub(crate) use literal::{json_of, value_of};
 pub(crate) use property::{Enum, EnumMember, Property};
 pub(crate) use read::ON_CHANGE;
-pub(crate) use settings::{Codegen, Settings, settings};
+pub(crate) use settings::{Settings, settings};
 pub(crate) use source::{FileId, Located, Name, Place, Sources};
 
 #[derive(Debug, Default)]

@@ -4,9 +4,9 @@ use super::consistency::check_schema;
 use super::history::Entry;
 use super::manifest::{Lineage, THIS_DBX};
 use super::merge::merge;
+use crate::Provider;
 use crate::migrations::Direction;
 use crate::schema::Schema;
-use crate::{Provider, dialect};
 
 pub(super) enum Fit {
     /// The schema has been taken through the migration.
@@ -49,5 +49,5 @@ pub(super) fn fit(entry: &Entry, lineage: &Lineage, schema: &mut Schema) -> Fit 
 pub(super) fn generated_providers(entry: &Entry) -> Vec<Provider> {
     let has_files =
         |provider: &Provider| entry.manifest.header.generated.contains_key(&Direction::Up.file_name(*provider));
-    Provider::ALL.into_iter().filter(has_files).filter(|&provider| dialect::of(provider).is_ok()).collect()
+    Provider::ALL.into_iter().filter(has_files).collect()
 }

@@ -169,7 +169,7 @@ pub(super) fn merge_by_hand(file: &Path) -> Error {
 }
 
 /// Moves the named migrations to the end, under new ids. Their folders stay where they are for now.
-fn move_last(entries: &mut Vec<Entry>, names: &[String]) -> Result<Vec<(MigrationId, MigrationId)>> {
+fn move_last(entries: &mut [Entry], names: &[String]) -> Result<Vec<(MigrationId, MigrationId)>> {
     let mut latest = entries.last().map(|entry| entry.id.clone());
     let find = |name: &String| {
         let index = migrations::find(entries.iter().map(|entry| &entry.id), name)?;

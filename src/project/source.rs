@@ -22,9 +22,8 @@ impl Source {
         Ok((Self { model, hints: mapped.hints }, mapped.schema))
     }
 
-    /// Those of the model's providers that dbx writes SQL for.
     pub fn providers(&self) -> Vec<Provider> {
-        self.model.settings.providers.iter().copied().filter(|&provider| dialect::of(provider).is_ok()).collect()
+        self.model.settings.providers.clone()
     }
 
     pub fn settle(&self, snapshot: &Schema, mapped: Schema) -> Settled {

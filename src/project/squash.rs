@@ -124,7 +124,7 @@ fn plain_run(entries: &[Entry], may_carry: bool) -> Result<usize> {
 /// `start` followed by the files of `carried`. Hand-written SQL then meets the very schema that it was written for.
 fn carry(start: &Files, carried: &[Entry], whole: &Files, providers: &[Provider]) -> Result<Files> {
     let kinds = providers.iter().flat_map(|&provider| DIRECTIONS.map(|direction| (provider, direction)));
-    let join = |(((name, start), (_, whole)), (provider, direction)): ((&(String, SqlFile), &(String, SqlFile)), _)| {
+    let join = |name: &String, start: &SqlFile, whole: &SqlFile, (provider, direction): (Provider, Direction)| {
         let mut parts = vec![("the earlier migrations".to_owned(), start.clone())];
         for entry in carried {
             parts.extend(entry.file(name)?.map(|file| (entry.id.to_string(), file)));
@@ -143,9 +143,14 @@ fn carry(start: &Files, carried: &[Entry], whole: &Files, providers: &[Provider]
             }
             let is_loss = |line: &&str| Directive::parse(line).is_some_and(|directive| directive.name == "loss");
             let body: String = file.text.split_inclusive('\n').skip_while(is_loss).collect();
-            text.push_str(&format!("\n-- From {origin}:\n\n{}", dialect::of(provider)?.close_file(body.trim())));
+            text.push_str(&format!("\n-- From {origin}:\n\n{}", dialect::of(provider).close_file(body.trim())));
         }
         Ok((name.clone(), SqlFile::new(name.clone(), text.trim_start().to_owned())))
     };
-    start.iter().zip(whole).zip(kinds).map(join).collect()
+    start
+        .iter()
+        .zip(whole)
+        .zip(kinds)
+        .map(|(((name, start), (_, whole)), kind)| join(name, start, whole, kind))
+        .collect()
 }

@@ -166,5 +166,5 @@ fn check_edited(file: &SqlFile, provider: Provider) -> Result<()> {
         let message = format!("{}:{}: a merge left conflict markers here", file.path, index + 1);
         return Err(Error::new(ErrorKind::Files, message).with_hint(format!("keep one side, and {REBASE}")));
     }
-    database::backend(provider)?.split(file).map(drop)
+    database::backend(provider).split(file).map(drop)
 }

@@ -87,7 +87,7 @@ fn write(catalog: &Catalog, engine: &dyn Engine, translates: bool, left_out: &[O
     let mut writer = Writer {
         catalog,
         engine,
-        dialect: dialect::of(habits.provider)?,
+        dialect: dialect::of(habits.provider),
         naming: names::convention(catalog),
         schema: schemas.next().flatten().filter(|first| schemas.all(|schema| schema == Some(first))),
         translates,

@@ -20,7 +20,7 @@ pub(crate) use table::{
     Check, Deferral, ForeignKey, Index, IndexColumn, Key, OnChange, Role, SqliteOptions, Table, View,
 };
 pub(crate) use types::{ColumnType, Type};
-pub(crate) use value::{Finite, Value};
+pub(crate) use value::Value;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Schema {

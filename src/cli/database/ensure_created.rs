@@ -19,7 +19,7 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     let (connection, options) = (args.connection.resolve(context)?, args.connection.options());
     let (source, schema) = Source::load(&context.root()?)?;
     let file = SqlFile::new("dbx model script", source.create_script(&schema, Some(connection.provider()))?);
-    let items = database::backend(connection.provider())?.split(&file)?;
+    let items = database::backend(connection.provider()).split(&file)?;
     let mut database = connection.open(&options)?.map_or_else(|| connection.create(&options), Ok)?;
     let created = database::locked(&mut *database, &options, |database| match database.has_tables()? {
         true => Ok(false),

@@ -47,10 +47,8 @@ fn check_files(migrations: &Migrations) -> Result<()> {
         for (provider, direction) in
             Provider::ALL.into_iter().flat_map(|provider| [(provider, Direction::Up), (provider, Direction::Down)])
         {
-            if let (Some(file), Ok(backend)) =
-                (migration.sql_if_present(provider, direction)?, database::backend(provider))
-            {
-                backend.split(&file)?;
+            if let Some(file) = migration.sql_if_present(provider, direction)? {
+                database::backend(provider).split(&file)?;
             }
         }
     }

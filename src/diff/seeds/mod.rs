@@ -36,7 +36,9 @@ pub(super) fn compare(plan: &mut Plan<'_>) {
     let evaluator = Evaluator::new(plan.old);
     let mut checks: HashMap<usize, Vec<&Check>> = HashMap::new();
     for preparation in &plan.preparations {
-        if let Preparation::Check(check @ Check { target: Some((table, _)), elements_of: None, .. }) = preparation {
+        if let Preparation::Check(check) = preparation
+            && let Check { target: Some((table, _)), elements_of: None, .. } = &**check
+        {
             checks.entry(*table).or_default().push(check);
         }
     }

@@ -325,14 +325,14 @@ impl<'a> Planner<'_, 'a> {
             elements => (elements.as_ref().map(|elements| elements.array.clone()), filter),
         };
         let target = self.working_on.last().copied();
-        self.outcome.preparations.push(Preparation::Check(Check {
+        self.outcome.preparations.push(Preparation::Check(Box::new(Check {
             table: scope.table,
             elements_of,
             filter,
             kind,
             problem,
             target,
-        }));
+        })));
     }
 
     fn risk(&mut self, risk: Risk) {

@@ -40,7 +40,7 @@ impl Writer {
         self.optional_line(depth, "comment", comment.as_deref());
         let flags =
             [("strict", sqlite.strict), ("without_rowid", sqlite.without_rowid), ("no_rebuild", sqlite.no_rebuild)];
-        flags.into_iter().for_each(|(key, is_set)| _ = self.optional_line(depth, key, is_set.then_some("true")));
+        flags.into_iter().for_each(|(key, is_set)| self.optional_line(depth, key, is_set.then_some("true")));
         self.entries(
             depth,
             "columns",
