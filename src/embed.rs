@@ -50,7 +50,7 @@ macro_rules! migrator {
 /// for id in migrator.run("sqlite:app.db")? {
 ///     println!("applied {id}");
 /// }
-/// # dbx::Result::Ok(())
+/// # Ok::<(), dbx::Error>(())
 /// ```
 #[derive(Debug, Clone)]
 #[must_use]
