@@ -93,5 +93,5 @@ fn the_readme_shows_the_sql_that_its_model_gives() {
     project.write("schema.yaml", after);
     project.dbx(&["migrations", "add", "SplitNotes"]).succeeds();
     let id = project.migrations().pop().unwrap();
-    assert_eq!(project.read(&format!("migrations/{id}/postgres.up.sql")), block("sql"));
+    assert_eq!(project.read(format!("migrations/{id}/postgres.up.sql")), block("sql"));
 }
