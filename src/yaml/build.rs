@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use saphyr_parser::{Event, Parser, ScalarStyle, Tag};
 
 use super::explain::{QUOTE_HINT, explain, fault, no_break_space, too_deep};
-use super::{Document, Error, Kind, Node, Slot, Span, count};
+use super::{Document, Error, Kind, Node, Slot, Span, count, simple};
 
 /// How deep lists and maps may nest, aliases included.
 pub(super) const MAX_DEPTH: usize = 100;
@@ -47,15 +47,17 @@ pub(super) fn build(text: &str) -> Result<(Document, Vec<Error>), Error> {
         let span = Span { line: count(before.split('\n').count()), column: 0, width: 1 };
         return Err(fault(span, "this line holds a NUL character", "save the file as UTF-8 text"));
     }
-    let mut builder = Builder {
-        document: Document { slots: Vec::new(), text: String::new(), root: Slot::default() },
-        open: Vec::new(),
-        pending: Vec::new(),
-        anchors: HashMap::new(),
-        aliased: 0,
-        duplicates: Vec::new(),
-    };
-    builder.document.root.span.line = 1;
+    build_simple(text).map_or_else(|| build_general(text), Ok)
+}
+
+pub(super) fn build_simple(text: &str) -> Option<(Document, Vec<Error>)> {
+    let mut builder = Builder::new(text);
+    simple::scan(text, |event, span| builder.take(event, span).ok())?;
+    Some((builder.document, builder.duplicates))
+}
+
+pub(super) fn build_general(text: &str) -> Result<(Document, Vec<Error>), Error> {
+    let mut builder = Builder::new(text);
     let mut parser = Parser::new_from_str(text);
     while let Some(event) = parser.next_event() {
         let (event, span) = event.map_err(|error| explain(&error, text, builder.open.last().map(|open| open.span)))?;
@@ -73,6 +75,20 @@ pub(super) fn build(text: &str) -> Result<(Document, Vec<Error>), Error> {
 }
 
 impl Builder {
+    fn new(text: &str) -> Self {
+        // Room for a usual file, since growing would copy megabytes.
+        let (slots, text) = (Vec::with_capacity(text.len() / 8), String::with_capacity(text.len()));
+        let root = Slot { span: Span { line: 1, ..Span::default() }, ..Slot::default() };
+        Self {
+            document: Document { slots, text, root },
+            open: Vec::new(),
+            pending: Vec::new(),
+            anchors: HashMap::new(),
+            aliased: 0,
+            duplicates: Vec::new(),
+        }
+    }
+
     fn take(&mut self, event: Event<'_>, span: Span) -> Result<(), Error> {
         match event {
             Event::Scalar(text, style, anchor, tag) => {
@@ -154,7 +170,7 @@ impl Builder {
             return Err(fault(slot.span, "a key cannot be a list or a map", QUOTE_HINT));
         }
         let text = if slot.kind == Kind::Plain { &self.document.text[slot.range()] } else { "" };
-        if is_key && (text.starts_with('\u{a0}') || text.contains(":\u{a0}")) {
+        if is_key && !text.is_ascii() && (text.starts_with('\u{a0}') || text.contains(":\u{a0}")) {
             return Err(no_break_space(slot.span));
         }
         parent.size =

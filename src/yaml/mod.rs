@@ -5,6 +5,7 @@
 mod build;
 mod explain;
 mod quote;
+mod simple;
 #[cfg(test)]
 mod tests;
 
@@ -34,7 +35,7 @@ impl fmt::Display for Error {
 }
 
 /// One file. An empty file has a null root.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(crate) struct Document {
     /// The children of each list or map lie side by side; a map's alternate between key and value.
     slots: Vec<Slot>,
@@ -43,7 +44,7 @@ pub(crate) struct Document {
     root: Slot,
 }
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 struct Slot {
     kind: Kind,
     /// Into `text` for a scalar, else into `slots`.

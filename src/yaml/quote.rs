@@ -37,11 +37,15 @@ fn needs_escape(letter: char) -> bool {
 fn is_plain(text: &str) -> bool {
     let starts_well =
         text.strip_prefix('-').unwrap_or(text).starts_with(|first: char| first.is_alphanumeric() || first == '_');
-    let harmless = |letter: char| letter.is_alphanumeric() || "_ .-+/()@=<>*'|!%$;:#".contains(letter);
+    let harmless = |(at, letter): (usize, char)| match letter {
+        ':' => !text[at + 1..].starts_with(' '),
+        '#' => !text[..at].ends_with(' '),
+        '_' | ' ' | '.' | '-' | '+' | '/' | '(' | ')' | '@' | '=' | '<' | '>' => true,
+        '*' | '\'' | '|' | '!' | '%' | '$' | ';' => true,
+        _ => letter.is_alphanumeric(),
+    };
     starts_well
-        && text.chars().all(harmless)
+        && text.char_indices().all(harmless)
         && !text.ends_with([' ', ':', '-'])
-        && !text.contains(": ")
-        && !text.contains(" #")
         && !matches!(text, "null" | "Null" | "NULL")
 }

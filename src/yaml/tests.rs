@@ -69,6 +69,69 @@ fn depth_and_aliases_have_budgets() {
     assert!(read(&chain(1, 200)).contains("nested more than 100"));
 }
 
+/// Whether the short cut took the text. If so, the general parser must give the very same tree.
+fn parsers_agree(text: &str) -> bool {
+    // Its span of a quoted scalar runs on over the spaces and the comment that follow.
+    let comparable = |(mut document, duplicates): (Document, Vec<Error>)| {
+        let slots = document.slots.iter_mut().chain([&mut document.root]);
+        slots.filter(|slot| slot.kind == Kind::Quoted).for_each(|slot| slot.span.width = 0);
+        (document, duplicates.iter().map(Error::to_string).collect::<Vec<_>>())
+    };
+    let Some(simple) = build::build_simple(text).map(comparable) else { return false };
+    let general = build::build_general(text).map_or_else(|error| panic!("{error} in\n{text}"), comparable);
+    assert_eq!(simple.0.slots.iter().zip(&general.0.slots).find(|(ours, theirs)| ours != theirs), None, "in\n{text}");
+    assert_eq!(simple, general, "in\n{text}");
+    true
+}
+
+const USUAL: &str = r#"# A comment.
+version: 1
+tables:
+  - table: größen   # why
+    schema:
+
+    columns:
+      id: { type: decimal(18,2), at: 12:30:00, "b c": 'it''s', d: [-1, [é, "x\n\"y\\"], {}], e: a#b }
+      note: a, [b] c:d string?
+    seed:
+      - [1, "", []]
+      -   - x
+          - 'y'
+      - { a }
+  - last:
+      value
+end:
+"#;
+
+#[test]
+fn the_short_cut_takes_the_usual_files() {
+    for text in [USUAL, include_str!("../../fixtures/stored/v1/migrations/snapshot.yaml")] {
+        assert!(parsers_agree(text) && parsers_agree(&text.replace('\n', "\r\n")));
+    }
+}
+
+#[test]
+fn the_short_cut_agrees_with_the_general_parser_on_damaged_files() {
+    let pieces: Vec<&str> =
+        "||| |  |\n|\n  |\r|\t|:|: |-|- | -|#| #|,|[|]|{|}|'|\"|\\|?|&|*|!|%|a|1|é|\u{a0}|\u{85}|\u{2028}|<<|---"
+            .split('|')
+            .chain(["|", ">"])
+            .collect();
+    let (mut random, mut taken) = (fastrand::Rng::with_seed(1), 0);
+    let rounds = 10_000;
+    for _ in 0..rounds {
+        let mut letters: Vec<char> = USUAL.chars().collect();
+        let mut at = 0;
+        for _ in 0..random.usize(1..5) {
+            at = if random.bool() { at.min(letters.len()) } else { random.usize(..letters.len()) };
+            let end = (at + random.usize(..3)).min(letters.len());
+            letters.splice(at..end, random.choice(&pieces).unwrap().chars());
+        }
+        taken += usize::from(parsers_agree(&String::from_iter(letters)));
+    }
+    assert!(taken > rounds / 10, "only {taken} files took the short cut");
+}
+
 const YAML_LIKE: &str = r#"([-?:,\[\]{}#&*!|>'"%()\\ \t\r\nab1é]|: |- |\n  |<<: |&a |\*a|---|\.\.\.){0,40}"#;
 
 proptest! {
