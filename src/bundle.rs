@@ -20,7 +20,7 @@ use crate::migrations::Migrations;
 use crate::{Error, ErrorKind, Result};
 
 const VERSION: u64 = 1;
-const ALIGNMENT: u64 = 256 << 10;
+const ALIGNMENT: u64 = 1 << 20;
 const MAGIC: &[u8; 8] = b"dbxbundl";
 /// Signing a Windows program changes its headers.
 const WINDOWS_HEADERS: u64 = 4096;

@@ -10,9 +10,12 @@ pub(crate) const MAX_FILE_BYTES: u64 = 256 << 20;
 
 pub(crate) fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|cause| Error::io("read", path, &cause))?;
+    let read = |file: std::fs::File| {
+        // Without room for all of it, a file is read in steps that start at 32 bytes.
+        bytes.reserve(file.metadata()?.len().min(MAX_FILE_BYTES) as usize + 1);
+        file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)
+    };
+    std::fs::File::open(path).and_then(read).map_err(|cause| Error::io("read", path, &cause))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         let message = format!("{} is larger than {} MB", path.display(), MAX_FILE_BYTES >> 20);
         return Err(Error::new(ErrorKind::Files, message).with_hint("split it into several files"));

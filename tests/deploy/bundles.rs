@@ -39,7 +39,7 @@ fn a_damaged_bundle_refuses_to_run() {
     let (fixture, db) = (Fixture::logging(1), Database::sqlite());
     let bundle = fixture.bundle();
     let size = fs::metadata(&bundle).unwrap().len();
-    let attachment = size - size % (256 << 10);
+    let attachment = size - size % (1 << 20);
     // Another process does the writing: a file that a thread of this one has open cannot be run.
     let overwrite = |at: u64| format!("printf '~' | dd of=damaged bs=1 seek={at} conv=notrunc");
     let cut = |at: u64| format!("dd if=/dev/null of=damaged bs=1 seek={at}");
