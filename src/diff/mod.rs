@@ -10,7 +10,7 @@ mod settle;
 mod summary;
 mod values;
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use crate::schema::{Hint, HintKind, ModelPath, Schema};
 pub(crate) use casts::{Cast, classify};
@@ -38,19 +38,24 @@ pub(crate) fn up<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result
     if refusals.is_empty() { Ok(plan) } else { Err(refusals) }
 }
 
-/// The way back for a plan that [`up`] made with these hints. It is never refused.
-pub(crate) fn down<'a>(up: &Plan<'a>, hints: &[Hint]) -> Plan<'a> {
+/// The way back from `new` to `old`, for [`Plan::undoing`] to finish. It is never refused.
+pub(crate) fn down<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Plan<'a> {
     let converted = hints.iter().filter(|hint| matches!(hint.kind, HintKind::Convert(_))).map(|hint| hint.path.clone());
-    let (mut plan, _) = compare(up.new, up.old, &Renames::new(hints).reversed(), &[], Some(converted.collect()));
-    // What the way up dropped comes back empty.
-    plan.losses.extend(up.losses.iter().filter_map(|Change { summary, risk }| match risk {
-        Some(Risk::Loss { what, .. }) => Some(Change {
-            summary: format!("undo: {summary}"),
-            risk: Some(Risk::NotRestored(format!("{what}, which the way up dropped"))),
-        }),
-        _ => None,
-    }));
-    plan
+    compare(new, old, &Renames::new(hints).reversed(), &[], Some(converted.collect())).0
+}
+
+impl Plan<'_> {
+    /// Notes on a way down that what `up` dropped comes back empty.
+    pub fn undoing(mut self, up: &Self) -> Self {
+        self.losses.extend(up.losses.iter().filter_map(|Change { summary, risk }| match risk {
+            Some(Risk::Loss { what, .. }) => Some(Change {
+                summary: format!("undo: {summary}"),
+                risk: Some(Risk::NotRestored(format!("{what}, which the way up dropped"))),
+            }),
+            _ => None,
+        }));
+        self
+    }
 }
 
 fn compare<'a>(

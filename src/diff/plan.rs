@@ -36,6 +36,8 @@ pub(crate) struct Lost {
 pub(crate) struct TablePlan {
     /// The index of the old table that keeps its rows as this one.
     pub old: Option<usize>,
+    /// Whether that table equals this one. Every pass asks, and comparing is dear.
+    pub(super) equals_old: bool,
     /// One for each column.
     pub columns: Vec<ColumnPlan>,
     /// Rows that are made from those of another table.
@@ -136,9 +138,9 @@ impl<'a> Plan<'a> {
             let own = |value: &Expr| matches!(value, Expr::Column { name, .. } if *name == new.columns[index].name);
             column.old == Some(index) && column.value.as_ref().is_none_or(own)
         };
-        plan.added_rows.is_none()
+        plan.equals_old
+            && plan.added_rows.is_none()
             && plan.seed.is_empty()
             && plan.columns.iter().enumerate().all(keeps)
-            && self.predecessor(table) == Some(new)
     }
 }

@@ -212,7 +212,7 @@ impl Printer<'_> {
 pub(crate) fn spell(ty: Type) -> String {
     let fixed = matches!(ty, Type::String { fixed: true, .. } | Type::Bytes { fixed: true, .. });
     let ascii = matches!(ty, Type::String { unicode: false, .. });
-    format!("{ty}{}{}", if fixed { " fixed" } else { "" }, if ascii { " ascii" } else { "" })
+    ty.to_string() + if fixed { " fixed" } else { "" } + if ascii { " ascii" } else { "" }
 }
 
 /// Reads what [`spell`] writes.

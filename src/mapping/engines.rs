@@ -1,6 +1,6 @@
 //! Refuses what one of the model's providers could not create.
 
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 use super::draft::{Draft, ObjectKind};
 use super::expressions::reads_clock;

@@ -78,10 +78,11 @@ impl Faults {
 
 /// A name without its letter case and separators, for names that are matched by convention.
 pub(crate) fn loosely(name: &str) -> String {
-    name.chars()
-        .filter(|letter| !matches!(letter, '_' | '-') && !letter.is_whitespace())
-        .flat_map(char::to_lowercase)
-        .collect()
+    let mut loose = String::with_capacity(name.len());
+    for letter in name.chars().filter(|letter| !matches!(letter, '_' | '-') && !letter.is_whitespace()) {
+        if letter.is_ascii() { loose.push(letter.to_ascii_lowercase()) } else { loose.extend(letter.to_lowercase()) }
+    }
+    loose
 }
 
 fn nearest<'a>(word: &str, valid: &[&'a str]) -> Option<&'a str> {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::parallel::both;
 use crate::diff::{self, Change, Plan, Refusal, Risk};
 use crate::migrations::{Direction, NO_TRANSACTION, SqlFile};
 use crate::schema::{Hint, Schema};
@@ -19,8 +20,8 @@ pub(super) struct Plans<'a> {
 
 impl<'a> Plans<'a> {
     pub fn new(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Self, Vec<Refusal>> {
-        let up = diff::up(old, new, hints)?;
-        Ok(Self { down: diff::down(&up, hints), up })
+        let (up, down) = both(|| diff::up(old, new, hints), || diff::down(old, new, hints));
+        up.map(|up| Self { down: down.undoing(&up), up })
     }
 
     pub fn files(&self, providers: &[Provider], online: bool) -> Result<Files> {

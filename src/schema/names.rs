@@ -74,8 +74,9 @@ impl Naming {
         if self == Self::AsWritten {
             return name.to_owned();
         }
-        let letters: Vec<char> = name.chars().collect();
-        let lower_at = |index: usize| letters.get(index).is_some_and(|letter| letter.is_lowercase());
+        let mut letters = Vec::with_capacity(name.len());
+        letters.extend(name.chars());
+        let lower_at = |index: usize| letters.get(index).is_some_and(|letter: &char| letter.is_lowercase());
         let mut snake = String::with_capacity(name.len() + 4);
         for (index, &letter) in letters.iter().enumerate() {
             if index > 0 && letter.is_uppercase() {
@@ -89,6 +90,7 @@ impl Naming {
             }
             match letter {
                 ' ' | '-' => snake.push('_'),
+                _ if letter.is_ascii() => snake.push(letter.to_ascii_lowercase()),
                 _ => snake.extend(letter.to_lowercase()),
             }
         }

@@ -27,7 +27,8 @@ pub(crate) trait Syntax: Engine {
 
     /// An identifier, cut to the engine's limit and quoted.
     fn quote(&self, name: &str) -> String {
-        format!("\"{}\"", self.stored_name(name).replace('"', "\"\""))
+        let name = self.stored_name(name);
+        if name.contains('"') { format!("\"{}\"", name.replace('"', "\"\"")) } else { ["\"", &name, "\""].concat() }
     }
 
     fn quote_table(&self, table: &TableName) -> String {

@@ -3,7 +3,7 @@
 //! The model path decides. What is left over is paired only if its name in the database is the same, and either its
 //! table is too, or it is the same property of the same entity inside or outside an owned type.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use super::{Place, Places, Renames};
 use crate::schema::{ForeignKey, ModelPath, Role, Schema, Table};

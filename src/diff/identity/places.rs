@@ -1,6 +1,6 @@
 //! Where a schema stores each property: in a column, or in a member of a column's JSON.
 
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 use super::owner_key;
 use crate::schema::{Column, ColumnType, Enumeration, Expr, JsonMember, JsonShape, ModelPath, Role, Schema, Table};

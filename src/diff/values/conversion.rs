@@ -42,7 +42,8 @@ impl<'a> Planner<'_, 'a> {
                 Carried { value: self.bring(value, source, scope)?, may_be_null }
             }
         };
-        source.clone().with_descendants().iter().for_each(|place| self.keep(place));
+        self.keep(source);
+        source.children().into_iter().flat_map(Place::with_descendants).for_each(|place| self.keep(&place));
         Some(carried)
     }
 
@@ -107,6 +108,10 @@ impl<'a> Planner<'_, 'a> {
         {
             let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
             self.check(&home, None, kind, format!("{} has characters that its new collation lacks", field.label()));
+        }
+        // Nearly every column takes this way, and needs no label.
+        if classify(&from, &to) == Cast::Same {
+            return Some(value);
         }
         self.cast(value, &from, &to, &home, &field.label())
     }

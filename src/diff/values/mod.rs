@@ -7,7 +7,9 @@ mod keys;
 mod reading;
 mod rows;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use super::identity::{Pairing, Place, Places, Renames, owner_key};
 use super::plan::{AddedRows, Check, ColumnPlan, Preparation, Scratch, TablePlan};
@@ -81,8 +83,9 @@ pub(super) fn plan_values(inputs: Inputs<'_, '_>) -> Outcome {
     for hint in inputs.hints.iter().filter(|hint| !matches!(hint.kind, HintKind::Was(_))) {
         hints.entry(&hint.path).or_default().push(hint);
     }
-    let blank = |(table, &old): (&crate::schema::Table, _)| TablePlan {
-        old,
+    let blank = |(table, &predecessor): (&crate::schema::Table, &Option<usize>)| TablePlan {
+        old: predecessor,
+        equals_old: predecessor.is_some_and(|index| old.tables[index] == *table),
         columns: table.columns.iter().map(|_| ColumnPlan::default()).collect(),
         ..TablePlan::default()
     };
