@@ -36,8 +36,13 @@ pub(crate) fn replace(path: &Path, contents: &str) -> std::io::Result<()> {
     draft.persist(path).map(drop).map_err(std::io::Error::from)
 }
 
-/// Reads UTF-8 and UTF-16, with or without a byte-order mark, and else Windows-1252. Line ends stay as they are.
+/// Line ends stay as they are, unless all are a lone CR: such a file would pass for one line, often a comment.
 pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    in_any_encoding(bytes).map(|text| if text.contains('\n') { text } else { text.replace('\r', "\n") })
+}
+
+/// Reads UTF-8 and UTF-16, with or without a byte-order mark, and else Windows-1252.
+fn in_any_encoding(bytes: Vec<u8>) -> Result<String, String> {
     let marked = encoding_rs::Encoding::for_bom(&bytes).or(match bytes[..] {
         [1..=127, 0, ..] => Some((encoding_rs::UTF_16LE, 0)),
         [0, 1..=127, ..] => Some((encoding_rs::UTF_16BE, 0)),

@@ -99,6 +99,7 @@ mod tests {
     fn line_ends_and_a_byte_order_mark_are_no_edit() {
         let clean = file(b"SELECT 1;\nSELECT 2;\n").checksum();
         assert_eq!(file(b"\xef\xbb\xbfSELECT 1;\r\nSELECT 2;").checksum(), clean);
+        assert_eq!(file(b"SELECT 1;\rSELECT 2;\r").checksum(), clean);
         assert_ne!(file(b"SELECT 1;\nSELECT 3;\n").checksum(), clean);
     }
 

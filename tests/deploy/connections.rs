@@ -21,6 +21,8 @@ fn the_flag_wins_over_the_environment_the_dotenv_file_and_the_model() {
     creates(&[], "", "model.db");
     fixture.dbx(&["database", "update", "--connection", "prod"]).fails().says("NAME is not set");
     fixture.dbx(&["database", "update", "--connection", "prd"]).fails().says("one of default, prod");
+    fixture.write(".env", "# old line ends\rDATABASE_URL=sqlite:mac.db\r");
+    creates(&[], "", "mac.db");
     fixture.write(".env", "\u{feff}OTHER=not ours\r\nNAME=named\r\nDATABASE_URL=Data Source=dotenv.db");
     creates(&[], "", "dotenv.db");
     creates(&[], "sqlite:variable.db", "sub/folder/variable.db");
