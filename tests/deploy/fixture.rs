@@ -128,6 +128,15 @@ pub struct Running(Option<Child>);
 
 impl Running {
     pub fn start(command: &mut Command) -> Self {
+        // A shell starts a background job with Ctrl-C ignored, and all that the job starts inherits that.
+        // SAFETY: `signal` may be called between fork and exec.
+        #[cfg(unix)]
+        unsafe {
+            std::os::unix::process::CommandExt::pre_exec(command, || {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                Ok(())
+            });
+        }
         Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("the process starts")))
     }
 
