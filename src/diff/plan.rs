@@ -53,7 +53,7 @@ pub(crate) struct ColumnPlan {
     pub value: Option<Expr>,
     /// Every row gets the column's stored default.
     pub by_default: bool,
-    /// Where the values lay, if that is not in this table.
+    /// Where the values lay, if no column of this table is continued.
     pub(super) moved_from: Option<String>,
     pub(super) risks: Vec<super::Risk>,
 }

@@ -47,6 +47,18 @@ fn a_dry_run_shows_everything_and_writes_nothing() {
 }
 
 #[test]
+fn the_plan_names_the_columns_that_go_into_json() {
+    let owning = |how: &str| {
+        let entity = format!("User: {{ properties: {{ Id: int }}, owns: {{ Home: {how} }} }}");
+        format!("owned: {{ Place: {{ properties: {{ X: int, Y: int }} }} }}\nentities: {{ {entity} }}\n")
+    };
+    let project = Project::new();
+    project.add("Initial", &owning("Place")).succeeds();
+    let added = project.add("Gather", &owning("{ type: Place, json: true }")).succeeds();
+    added.says("move Users.Home_X, Users.Home_Y to Users.Home");
+}
+
+#[test]
 fn names_are_checked() {
     let project = Project::new();
     project.add("Initial", &users("A: int")).succeeds();

@@ -153,7 +153,14 @@ impl<'a> Planner<'_, 'a> {
 
     /// Records which old column this one is, where it can be altered into it.
     fn note_continuation(&mut self, (table, column): Target, field: &Place<'a>) {
-        let Some(source) = self.source(field) else { return };
+        let Some(source) = self.source(field) else {
+            let members = field.children().into_iter().flat_map(Place::with_descendants);
+            let gathered = members.filter_map(|member| self.source(&member));
+            let labels: Vec<_> =
+                gathered.filter(|old| old.is_column() && self.outcome.keeps(old)).map(|old| old.label()).collect();
+            self.outcome.tables[table].columns[column].moved_from = (!labels.is_empty()).then(|| labels.join(", "));
+            return;
+        };
         let at_home = source.is_column() && Some(source.table_index) == self.pairing.predecessors[table];
         let alike = source.column.computed().is_some() == field.column.computed().is_some()
             && source.column.is_row_version() == field.column.is_row_version();
