@@ -156,7 +156,13 @@ impl<'a> Planner<'_, 'a> {
             let other = with_origin(&column.origins).or_else(|| with_origin(&self.merged_with(ours, column)))?;
             Some((column, other))
         };
-        key.iter().map(counterpart).collect::<Option<Vec<_>>>().filter(|pairs| !pairs.is_empty())
+        let pairs: Vec<_> = key.iter().filter_map(counterpart).collect();
+        match pairs.len() {
+            0 => None,
+            found if found == key.len() => Some(pairs),
+            // The key loses a part in the same migration, but a reference still ties the rows by all of it.
+            _ => identifying_reference(ours, theirs).filter(|all| pairs.iter().all(|pair| all.contains(pair))),
+        }
     }
 
     /// The old paths of the keys that share a column with `column` once their entities share a table.
@@ -259,4 +265,15 @@ pub(super) fn replace_columns(value: &mut Expr, replacement: &mut impl FnMut(&st
     for (_, operand) in value.operands_mut().into_iter().filter(|(table, _)| table.is_none()) {
         replace_columns(operand, replacement);
     }
+}
+
+/// Pairs the key columns of `principal` with those of `dependent`, if the latter are a foreign key to the former.
+fn identifying_reference<'a>(principal: &'a Table, dependent: &'a Table) -> Option<Vec<(&'a Column, &'a Column)>> {
+    let key = dependent.foreign_keys.iter().find(|key| {
+        key.principal == principal.name
+            && key.columns == dependent.key_columns()
+            && key.principal_columns == principal.key_columns()
+    })?;
+    let pairs = key.principal_columns.iter().zip(&key.columns);
+    pairs.map(|(ours, theirs)| principal.column(ours).zip(dependent.column(theirs))).collect()
 }

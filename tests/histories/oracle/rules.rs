@@ -1,6 +1,6 @@
 //! Edits are made blindly. These rules keep the ones that give a valid model, and a change with one meaning.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::layout::{CODE, ID, Source, inverse};
 use super::{Data, Table};
@@ -138,6 +138,28 @@ pub fn is_clear_change(old: &Model, new: &Model, intent: &Intent) -> bool {
     kept.into_iter().all(is_followed)
         && !revives_a_name(old, new)
         && !revives_a_place(old, &old_tables, new, &new_tables)
+        && lone_properties(&old_tables, &old_fields, &new_fields).is_disjoint(&lone_properties(
+            &new_tables,
+            &new_fields,
+            &old_fields,
+        ))
+}
+
+/// The entity, name and column of each property that `others` lacks. One that goes and one that comes with the same
+/// three would be taken for a property that is gathered into an owned type, or taken out of one.
+fn lone_properties(
+    tables: &[Table],
+    fields: &BTreeMap<Id, Field>,
+    others: &BTreeMap<Id, Field>,
+) -> BTreeSet<(Id, String, String)> {
+    let of_table = |table: &Table, field: &Field| match table.source {
+        Source::Entity(entity) | Source::Split(entity) | Source::Owned(entity, _) => {
+            Some((entity, field.property.name.clone(), table.column(field.slot)?.name.clone()))
+        }
+        Source::Join(..) | Source::Codebook(_) => None,
+    };
+    let lone = fields.values().filter(|field| !others.contains_key(&field.slot));
+    lone.flat_map(|field| tables.iter().filter_map(move |table| of_table(table, field))).collect()
 }
 
 /// Something new under the name of something dropped would be taken for the same thing.
