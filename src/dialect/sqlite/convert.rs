@@ -79,7 +79,10 @@ pub(super) fn convert(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result
         (Held::Text | Held::TextDecimal { .. }, Held::Float, _) => Sql::atom(format!("CAST({text} AS REAL)")),
         (Held::Text, ..) => Sql::atom(format!("CAST({text} AS NUMERIC)")),
         (Held::Float, ..) if from.model == Type::Float => float_chain(value, from).select("meant"),
-        // The column's affinity makes a number of well-formed text.
+        // As a column's affinity would, which a value on its way into JSON never meets.
+        (Held::TextDecimal { .. }, ..) => {
+            Sql::atom(format!("iif(CAST({value} AS NUMERIC) = {tight}, CAST({value} AS NUMERIC), {value})"))
+        }
         _ => value.clone(),
     })
 }

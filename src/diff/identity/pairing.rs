@@ -6,7 +6,7 @@
 use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 use super::{Place, Places, Renames};
-use crate::schema::{ForeignKey, ModelPath, Role, Schema, Table};
+use crate::schema::{Column, ForeignKey, ModelPath, Role, Schema, Table};
 
 pub(crate) struct Pairing<'a> {
     /// For each new table, the old one.
@@ -112,7 +112,7 @@ impl<'a> Matcher<'_, 'a> {
     fn sources_by_path(&self, index: usize) -> Vec<Option<Place<'a>>> {
         let table = &self.new.tables[index];
         let copied_key = owner_key(table).map_or(&[][..], |key| &key.columns);
-        let source = |column: &crate::schema::Column| {
+        let source = |column: &Column| {
             let mut found = column.origins.iter().map(|origin| self.find(origin));
             let first = found.next()?;
             let at_home = |place: &Place<'_>| Some(place.table_index) == self.predecessors[index];
@@ -188,10 +188,16 @@ impl<'a> Matcher<'_, 'a> {
                 _ => self.renames.old_path(origin).as_deref() == Some(old),
             }
         };
+        let was_in_columns = |column: &Column| {
+            self.renames.old_path(column.origin()).is_some_and(|path| !self.places.columns_under(&path).is_empty())
+        };
         let same_name = |candidate: usize, column: usize| {
-            // An owned value's JSON is no source for a property that merely has its name.
-            old.columns[candidate].name == new.columns[column].name
-                && old.columns[candidate].json.is_some() == new.columns[column].json.is_some()
+            let (old, new) = (&old.columns[candidate], &new.columns[column]);
+            // An owned value's JSON is no source for a property that merely has its name, nor for another owned value
+            // that brings its own.
+            old.name == new.name
+                && old.json.is_some() == new.json.is_some()
+                && !(new.json.is_some() && was_in_columns(new))
         };
         for same in [&same_origin as &dyn Fn(usize, usize) -> bool, &same_name] {
             for (column, source) in sources.iter_mut().enumerate().filter(|(_, source)| source.is_none()) {
