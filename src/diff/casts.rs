@@ -80,6 +80,11 @@ pub(super) fn cast_value(value: &Value, to: Type) -> Option<Value> {
         (Value::Decimal(_) | Value::Float(_), _) if to.is_integer() || to == Type::Bool => {
             value.to_string().parse::<bigdecimal::BigDecimal>().ok()?.normalized().to_plain_string()
         }
+        // As in the migrations, `12.00` is 12.
+        (Value::Text(text), _) if to.is_integer() => match text.trim().split_once('.') {
+            Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole.to_owned(),
+            _ => text.clone(),
+        },
         (Value::DateTimeOffset(instant), Type::DateTime | Type::Date) => {
             return cast_value(&Value::DateTime(instant.naive_utc()), to);
         }

@@ -109,11 +109,19 @@ impl<'a> Planner<'_, 'a> {
             let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
             self.check(&home, None, kind, format!("{} has characters that its new collation lacks", field.label()));
         }
-        // Nearly every column takes this way, and needs no label.
-        if classify(&from, &to) == Cast::Same {
-            return Some(value);
+        let value = match classify(&from, &to) {
+            // Nearly every column takes this way, and needs no label.
+            Cast::Same => value,
+            _ => self.cast(value, &from, &to, &home, &field.label())?,
+        };
+        // A column gets a constraint that refuses what is no member, but nothing looks into JSON.
+        if let Some(new) = field.enumeration().filter(|_| !field.is_column() && source.enumeration().is_none()) {
+            let stray = among(&value, new.members.iter().map(|member| member.stored_as(to.model)), true);
+            let problem = format!("{} has values that are no member of its enum", field.label());
+            self.check(&home, stray, GuardKind::Present, problem);
+            self.risk(Risk::MayFail(format!("if a value is no member of {}", new.name)));
         }
-        self.cast(value, &from, &to, &home, &field.label())
+        Some(value)
     }
 
     /// `None` where the types have no cast, or no check could be written for it.

@@ -58,18 +58,14 @@ impl<'a> Planner<'_, 'a> {
             self.base(principal.0).filter(|_| self.new.tables[principal.0].role != Role::Codebook)?.table;
         let is_shared_key =
             |source: &&Place<'a>| source.table_index == old_principal && source.column.origins.len() > 1;
-        let pairing = self.pairing;
-        // A part that the key gains in the same migration has no source, and goes with the others.
-        let of_another_part = || {
-            let parts = key.columns.iter().filter_map(|name| field.table.column_index(name));
-            parts.filter_map(|part| pairing.sources[field.table_index][part].as_ref()).find(is_shared_key)
+        // A part that the key gains or replaces in the same migration has no source, but comes from the same row.
+        let leaves_shared_table = match source {
+            Some(source) => is_shared_key(&source),
+            None => field.table.role == Role::Entity && scope.table == old_principal,
         };
-        if key.columns == field.table.key_columns()
-            && field.table_index != principal.0
-            && let Some(shared) = source.or_else(of_another_part).filter(is_shared_key)
-        {
-            // The entity leaves a shared table, and the row that it was part of is its principal.
-            self.keep(shared);
+        if key.columns == field.table.key_columns() && field.table_index != principal.0 && leaves_shared_table {
+            // The row that the entity was part of is its principal.
+            source.into_iter().for_each(|shared| self.keep(shared));
             let value = self.shared_value(principal)?;
             let principal_type = &self.new.tables[principal.0].columns[principal.1].ty;
             let value = self.cast(value, principal_type, &field.column.ty, scope, &field.label())?;

@@ -7,6 +7,9 @@ use crate::expression::coerce::stored_as;
 use crate::schema::{BinaryOp, Column, ColumnType, Expr, Link, ModelPath, Role, Table, Type, Value};
 use crate::steps::GuardKind;
 
+/// The columns of two tables that are equal in rows of the same entity.
+type KeyPairs<'a> = Vec<(&'a Column, &'a Column)>;
+
 /// The old rows that values are computed over.
 #[derive(Debug, Clone)]
 pub(super) struct Scope {
@@ -121,10 +124,11 @@ impl<'a> Planner<'_, 'a> {
     /// The rows of old table `to` that describe the same entity as a row of old table `from`.
     pub(super) fn link(&self, from: usize, to: usize) -> Option<Link> {
         let (ours, theirs) = (&self.old.tables[from], &self.old.tables[to]);
-        let pairs = self.shared_key(ours, theirs).or_else(|| {
-            let reversed = self.shared_key(theirs, ours)?;
-            Some(reversed.into_iter().map(|(theirs, ours)| (ours, theirs)).collect())
-        })?;
+        let reversed = |pairs: KeyPairs<'a>| pairs.into_iter().map(|(theirs, ours)| (ours, theirs)).collect();
+        let pairs = (self.shared_key(ours, theirs))
+            .or_else(|| self.shared_key(theirs, ours).map(reversed))
+            .or_else(|| self.joining_reference(ours, theirs))
+            .or_else(|| self.joining_reference(theirs, ours).map(reversed))?;
         let on = pairs.into_iter().map(|(ours, theirs)| {
             // Compared in the type that holds both, so that no value fails on the way.
             let widen = |narrow: &Column, wide: &Column| {
@@ -146,7 +150,7 @@ impl<'a> Planner<'_, 'a> {
 
     /// Pairs each column by which `ours` knows its entity with the column of `theirs` that holds the same property,
     /// or that the new schema puts into the same column.
-    fn shared_key(&self, ours: &'a Table, theirs: &'a Table) -> Option<Vec<(&'a Column, &'a Column)>> {
+    fn shared_key(&self, ours: &'a Table, theirs: &'a Table) -> Option<KeyPairs<'a>> {
         let key = owner_key(ours).map_or(ours.key_columns(), |key| &key.columns);
         let counterpart = |name: &String| {
             let column = ours.column(name)?;
@@ -163,6 +167,23 @@ impl<'a> Planner<'_, 'a> {
             // The key loses a part in the same migration, but a reference still ties the rows by all of it.
             _ => identifying_reference(ours, theirs).filter(|all| pairs.iter().all(|pair| all.contains(pair))),
         }
+    }
+
+    /// Where an entity starts to share its principal's table and either key is replaced at the same time, only the
+    /// old reference tells which rows belong together. Either table may be a split or owned table of its entity.
+    fn joining_reference(&self, principal: &'a Table, dependent: &'a Table) -> Option<KeyPairs<'a>> {
+        let main = |table: &'a Table| self.old.table_index(owner_key(table).map_or(&table.name, |key| &key.principal));
+        let (host, guest) = (main(principal)?, &self.old.tables[main(dependent)?]);
+        let pairs = identifying_reference(&self.old.tables[host], guest)?;
+        let shared = &self.new.tables[self.pairing.predecessors.iter().position(|old| *old == Some(host))?];
+        let mut origins = shared.key_columns().iter().filter_map(|key| shared.column(key)).flat_map(|key| &key.origins);
+        let is_of_guest = |origin: &ModelPath| {
+            self.renames.old_path(&ModelPath::new(origin.0.first())).is_some_and(|entity| *entity == guest.origin)
+        };
+        let copy =
+            |table: &'a Table, key: &Column| table.columns.iter().find(|copy| copy.origins.contains(key.origin()));
+        let copies = pairs.into_iter().map(|(ours, theirs)| copy(principal, ours).zip(copy(dependent, theirs)));
+        origins.any(is_of_guest).then(|| copies.collect())?
     }
 
     /// The old paths of the keys that share a column with `column` once their entities share a table.
@@ -204,7 +225,8 @@ impl<'a> Planner<'_, 'a> {
             };
             let Some(link) = self.link(home, base.table) else { continue };
             let entity = ModelPath::new(origin.0.first());
-            let orphan = Expr::Not(Box::new(Expr::Exists { link, condition: None }));
+            let ties = |key: &str| link.on.iter().any(|(_, ours)| ours.reads(key));
+            let orphan = Expr::Not(Box::new(Expr::Exists { link: link.clone(), condition: None }));
             let Some(orphan) = self.presence(&entity, &Scope::of(home)).and(orphan) else { continue };
             let (from, to) = (&self.old.tables[home].name, &definition.name);
             let problem = format!("{from} has rows without a row in {to} to move into");
@@ -216,6 +238,13 @@ impl<'a> Planner<'_, 'a> {
             let places: Vec<_> =
                 key_origins.filter_map(|origin| self.old_places.find(&self.renames.old_path(origin)?.0)).collect();
             places.iter().for_each(|place| self.keep(place));
+            // The old key only said which row the entity belongs to, whatever the new one is called.
+            let joining = &self.old.tables[home];
+            for column in
+                joining.key_columns().iter().filter(|key| ties(key)).filter_map(|key| joining.column_index(key))
+            {
+                self.keep(&Place::of_column(self.old, home, column));
+            }
         }
     }
 }
@@ -268,7 +297,7 @@ pub(super) fn replace_columns(value: &mut Expr, replacement: &mut impl FnMut(&st
 }
 
 /// Pairs the key columns of `principal` with those of `dependent`, if the latter are a foreign key to the former.
-fn identifying_reference<'a>(principal: &'a Table, dependent: &'a Table) -> Option<Vec<(&'a Column, &'a Column)>> {
+fn identifying_reference<'a>(principal: &'a Table, dependent: &'a Table) -> Option<KeyPairs<'a>> {
     let key = dependent.foreign_keys.iter().find(|key| {
         key.principal == principal.name
             && key.columns == dependent.key_columns()
