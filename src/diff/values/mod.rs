@@ -4,6 +4,7 @@ mod conversion;
 mod hints;
 mod json;
 mod keys;
+mod links;
 mod reading;
 mod rows;
 
