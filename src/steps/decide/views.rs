@@ -53,16 +53,30 @@ pub(super) fn retaken<'a>(
 }
 
 fn in_order<'a>(views: Vec<(&'a View, &'a str)>) -> Vec<(&'a View, &'a str)> {
-    let read_by = |reader: usize| {
-        let (view, sql) = views[reader];
-        // A column may be named like the view that reads this one.
-        let reads = |other: &usize| {
-            let (other, other_sql) = views[*other];
-            mentions(sql, &other.name.name) && (selects_from(sql, other) || !selects_from(other_sql, view))
-        };
-        (0..views.len()).filter(|&other| other != reader).filter(reads).collect()
-    };
-    dependencies_first(views.len(), read_by).into_iter().map(|index| views[index]).collect()
+    let pairs = (0..views.len()).flat_map(|reader| (0..views.len()).map(move |read| (reader, read)));
+    let (certain, possible): (Vec<_>, Vec<_>) = pairs
+        .filter(|&(reader, read)| reader != read && mentions(views[reader].1, &views[read].0.name.name))
+        .partition(|&(reader, read)| selects_from(views[reader].1, views[read].0));
+    let mut inputs = vec![Vec::new(); views.len()];
+    certain.into_iter().for_each(|(reader, read)| inputs[reader].push(read));
+    // A column or keyword may be spelled like a view that reads this one, directly or through others.
+    for (reader, read) in possible {
+        if !reaches(&inputs, read, reader) {
+            inputs[reader].push(read);
+        }
+    }
+    inputs.iter_mut().for_each(|inputs| inputs.sort_unstable());
+    dependencies_first(views.len(), |reader| inputs[reader].clone()).into_iter().map(|index| views[index]).collect()
+}
+
+fn reaches(inputs: &[Vec<usize>], from: usize, to: usize) -> bool {
+    let (mut seen, mut open) = (vec![false; inputs.len()], vec![from]);
+    while let Some(view) = open.pop() {
+        if !std::mem::replace(&mut seen[view], true) {
+            open.extend(&inputs[view]);
+        }
+    }
+    seen[to]
 }
 
 /// Whether the view's name follows FROM or JOIN.

@@ -1,5 +1,7 @@
 //! Removes what would block the changes, or be set off by them. Everything still has its old name.
 
+use std::collections::HashSet;
+
 use super::Phases;
 use crate::diff::Object;
 use crate::schema::{Column, Table, TableName};
@@ -26,6 +28,9 @@ impl<'a> Phases<'a, '_> {
             self.drop_objects(&[ObjectKind::Check], |alter| &alter.old.name);
         }
         self.drop_objects(&[ObjectKind::Index], |alter| &alter.old.name);
+        if self.is(Alteration::Rebuild) {
+            self.free_index_names();
+        }
 
         for (table, alter) in self.altered_in_place() {
             let defaults = self.defaults_that_come_down(table, alter);
@@ -46,6 +51,19 @@ impl<'a> Phases<'a, '_> {
             for column in inputs_first(alter.doomed()).into_iter().rev() {
                 self.steps.push(Step::DropColumn { table: alter.old.name.clone(), column: column.name.clone() });
             }
+        }
+    }
+
+    /// An index that cannot be renamed out of a table's way goes now, ahead of its own table.
+    fn free_index_names(&mut self) {
+        let indexes = self.doomed().flat_map(|(_, table)| table.indexes.iter().map(move |index| (table, index)));
+        let indexes: Vec<_> = indexes.collect();
+        if indexes.is_empty() {
+            return;
+        }
+        let wanted: HashSet<_> = self.plan.new.tables.iter().map(|table| table.name.name.to_lowercase()).collect();
+        for (table, index) in indexes.into_iter().filter(|(_, index)| wanted.contains(&index.name.to_lowercase())) {
+            self.steps.push(drop_object(&table.name, Object::Index(index), &index.name));
         }
     }
 
