@@ -115,7 +115,6 @@ impl<'a> Planner<'_, 'a> {
             };
             let Some(link) = self.link(home, base.table) else { continue };
             let entity = ModelPath::new(origin.0.first());
-            let ties = |key: &str| link.on.iter().any(|(_, ours)| ours.reads(key));
             let orphan = Expr::Not(Box::new(Expr::Exists { link: link.clone(), condition: None }));
             let Some(orphan) = self.presence(&entity, &Scope::of(home)).and(orphan) else { continue };
             let (from, to) = (&self.old.tables[home].name, &definition.name);
@@ -123,17 +122,11 @@ impl<'a> Planner<'_, 'a> {
             self.working_on.extend(definition.column_index(&key.name).map(|column| (table, column)));
             self.check(&Scope::of(home), Some(orphan), GuardKind::Present, problem);
             self.working_on.pop();
-            let key_origins =
-                definition.key_columns().iter().filter_map(|key| definition.column(key)).flat_map(|key| &key.origins);
-            let places: Vec<_> =
-                key_origins.filter_map(|origin| self.old_places.find(&self.renames.old_path(origin)?.0)).collect();
-            places.iter().for_each(|place| self.keep(place));
-            // The old key only said which row the entity belongs to, whatever the new one is called.
-            let joining = &self.old.tables[home];
-            for column in
-                joining.key_columns().iter().filter(|key| ties(key)).filter_map(|key| joining.column_index(key))
-            {
-                self.keep(&Place::of_column(self.old, home, column));
+            // These only said which row the entity belongs to. Any other column that turns into the key loses its values.
+            for (column, old) in self.old.tables[home].columns.iter().enumerate() {
+                if link.on.iter().any(|(_, ours)| ours.reads(&old.name)) {
+                    self.keep(&Place::of_column(self.old, home, column));
+                }
             }
         }
     }
