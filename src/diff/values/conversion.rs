@@ -84,7 +84,8 @@ impl<'a> Planner<'_, 'a> {
         if let Some(recoded) = self.recode(&value, source, field, &home) {
             return Some(recoded);
         }
-        if classify(&from, &to) == Cast::NeedsConvert && self.undoing.is_none() {
+        let cast = classify(&from, &to);
+        if cast == Cast::NeedsConvert && self.undoing.is_none() {
             let (path, from, to) = (field.path(), from.model, to.model);
             let hint = if self.has_spent_convert(field) {
                 "its `convert` has acted in an earlier migration; reword it, if only with parentheses, to use it again"
@@ -101,15 +102,11 @@ impl<'a> Planner<'_, 'a> {
         // Where text is not Unicode, its collation may decide which characters it holds.
         let is_narrow =
             matches!(to.model, Type::String { unicode: false, .. }) || (to.model.is_string() && !to.native.is_empty());
-        if is_narrow
-            && source.column.collation != field.column.collation
-            && classify(&from, &to) <= Cast::Safe
-            && source.is_column()
-        {
+        if is_narrow && source.column.collation != field.column.collation && cast <= Cast::Safe && source.is_column() {
             let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
             self.check(&home, None, kind, format!("{} has characters that its new collation lacks", field.label()));
         }
-        let value = match classify(&from, &to) {
+        let value = match cast {
             // Nearly every column takes this way, and needs no label.
             Cast::Same => value,
             _ => self.cast(value, &from, &to, &home, &field.label())?,

@@ -62,8 +62,7 @@ impl<'a> Planner<'_, 'a> {
     /// Where an entity starts to share its principal's table and either key is replaced at the same time, only the
     /// old reference tells which rows belong together. Either table may be a split or owned table of its entity.
     fn joining_reference(&self, principal: &'a Table, dependent: &'a Table) -> Option<KeyPairs<'a>> {
-        let main = |table: &'a Table| self.old.table_index(owner_key(table).map_or(&table.name, |key| &key.principal));
-        let (host, guest) = (main(principal)?, &self.old.tables[main(dependent)?]);
+        let (host, guest) = (self.main_table(principal)?, &self.old.tables[self.main_table(dependent)?]);
         let pairs = identifying_reference(&self.old.tables[host], guest)?;
         let shared = &self.new.tables[self.pairing.predecessors.iter().position(|old| *old == Some(host))?];
         let mut origins = shared.key_columns().iter().filter_map(|key| shared.column(key)).flat_map(|key| &key.origins);
@@ -76,10 +75,14 @@ impl<'a> Planner<'_, 'a> {
         origins.any(is_of_guest).then(|| copies.collect())?
     }
 
+    /// The old table that owns `table`, or else `table` itself.
+    fn main_table(&self, table: &Table) -> Option<usize> {
+        self.old.table_index(owner_key(table).map_or(&table.name, |key| &key.principal))
+    }
+
     /// The old paths of the keys that share a column with `column` once their entities share a table.
     fn merged_with(&self, table: &Table, column: &Column) -> Vec<ModelPath> {
-        let main = owner_key(table).map_or(&table.name, |key| &key.principal);
-        let main = self.old.table_index(main);
+        let main = self.main_table(table);
         let successors = self.new.tables.iter().zip(&self.pairing.predecessors).filter(|(_, old)| **old == main);
         let old_origins = |key: &Column| -> Vec<ModelPath> {
             key.origins.iter().filter_map(|origin| Some(self.renames.old_path(origin)?.into_owned())).collect()

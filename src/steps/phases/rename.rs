@@ -56,7 +56,7 @@ impl Names {
         format!("dbx_tmp{}_{name}", self.temporary)
     }
 
-    fn fold(&self, name: &str) -> String {
+    pub fn fold(&self, name: &str) -> String {
         if self.case_sensitive { name.to_owned() } else { name.to_lowercase() }
     }
 }

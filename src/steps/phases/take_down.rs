@@ -56,14 +56,11 @@ impl<'a> Phases<'a, '_> {
 
     /// An index that cannot be renamed out of a table's way goes now, ahead of its own table.
     fn free_index_names(&mut self) {
-        let indexes = self.doomed().flat_map(|(_, table)| table.indexes.iter().map(move |index| (table, index)));
-        let indexes: Vec<_> = indexes.collect();
-        if indexes.is_empty() {
-            return;
-        }
-        let wanted: HashSet<_> = self.plan.new.tables.iter().map(|table| table.name.name.to_lowercase()).collect();
-        for (table, index) in indexes.into_iter().filter(|(_, index)| wanted.contains(&index.name.to_lowercase())) {
-            self.steps.push(drop_object(&table.name, Object::Index(index), &index.name));
+        let wanted: HashSet<_> = self.plan.new.tables.iter().map(|table| self.names.fold(&table.name.name)).collect();
+        for (_, table) in self.doomed() {
+            for index in table.indexes.iter().filter(|index| wanted.contains(&self.names.fold(&index.name))) {
+                self.steps.push(drop_object(&table.name, Object::Index(index), &index.name));
+            }
         }
     }
 
