@@ -18,7 +18,7 @@ pub(crate) struct Settled {
 pub(crate) fn settle(snapshot: &Schema, mut mapped: Schema, hints: &[Hint]) -> Settled {
     let places = Places::new(snapshot);
     let mut acting = Renames::acting(snapshot, hints);
-    let followed = enum_renames(&places, &mapped, hints, &Renames::new(&acting));
+    let followed = enum_renames(snapshot, &places, &mapped, hints, &Renames::new(&acting));
     if !followed.is_empty() {
         acting = Renames::acting(snapshot, &[hints, &followed].concat());
     }
@@ -61,7 +61,13 @@ pub(crate) fn settle(snapshot: &Schema, mut mapped: Schema, hints: &[Hint]) -> S
 }
 
 /// An enum may get another name without `was`, since its columns tell which one it is. Its members' hints need to know.
-fn enum_renames(places: &Places<'_>, mapped: &Schema, hints: &[Hint], renames: &Renames) -> Vec<Hint> {
+fn enum_renames(
+    snapshot: &Schema,
+    places: &Places<'_>,
+    mapped: &Schema,
+    hints: &[Hint],
+    renames: &Renames,
+) -> Vec<Hint> {
     let hinted: HashSet<&String> =
         hints.iter().filter_map(|hint| hint.path.0.first()).filter(|root| root.starts_with('#')).collect();
     if hinted.is_empty() {
@@ -73,9 +79,10 @@ fn enum_renames(places: &Places<'_>, mapped: &Schema, hints: &[Hint], renames: &
     let fields: Vec<_> =
         columns.flat_map(Place::with_descendants).filter(|field| field.enumeration().is_some()).collect();
     let in_use: HashSet<ModelPath> = fields.iter().filter_map(|field| Some(field.enumeration()?.path())).collect();
+    let pairing = Pairing::new(snapshot, mapped, places, renames);
     let follow = |field: &Place<'_>| {
         let path = field.enumeration()?.path();
-        let was = places.find(&renames.old_path(&field.path())?.0)?.enumeration()?.path();
+        let was = pairing.source(field, places, renames)?.enumeration()?.path();
         let is_renamed = hinted.contains(&path.0[0]) && !in_use.contains(&was);
         is_renamed.then(|| Hint { path, kind: HintKind::Was(was.last().to_owned()) })
     };

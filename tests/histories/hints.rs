@@ -195,7 +195,9 @@ impl Hints {
             // A backfill describes any later change of its kind too: becoming required again, or a new use of an owned type.
             let is_idle = new.find_entity(scope).is_some()
                 && find(old, id).map(|was| was.nullable) == find(new, id).map(|now| now.nullable);
-            if mix(id, percent) % 100 < percent && (key != "backfill" || is_idle) {
+            // The key reference of an entity in a shared table is not in the file, so dbx has not seen its hint.
+            let was_unwritten = old.find_entity(scope).is_some_and(|entity| entity.shares_table && entity.key == [id]);
+            if mix(id, percent) % 100 < percent && !was_unwritten && (key != "backfill" || is_idle) {
                 self.0.entry((scope, id, key)).or_insert_with(|| text.clone());
             }
         }

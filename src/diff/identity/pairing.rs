@@ -50,6 +50,21 @@ impl<'a> Pairing<'a> {
         matcher.pair_regrouped_columns(&mut sources, read);
         Self { predecessors: matcher.predecessors, sources }
     }
+
+    /// Where a new column's or JSON member's values were.
+    pub fn source(&self, field: &Place<'_>, places: &Places<'a>, renames: &Renames) -> Option<Place<'a>> {
+        let Some(parent) = field.parent() else {
+            return self.sources[field.table_index][field.column_index].clone();
+        };
+        let path = field.path();
+        let by_path = renames.old_path(&path)?;
+        // A document that was paired by its column's name keeps the members that it has.
+        let by_name = || {
+            let members = self.source(&parent, places, renames)?.children();
+            members.into_iter().find(|old| old.path().last() == by_path.last())
+        };
+        places.find(&by_path.0).or_else(by_name)
+    }
 }
 
 /// The old columns that some new column or JSON member takes its values from, each with one such reader's table.
@@ -96,13 +111,20 @@ impl<'a> Matcher<'_, 'a> {
         }
         // A many-to-many that is now declared on its other side is found through its columns' mirrored origins.
         for (index, table) in self.new.tables.iter().enumerate().filter(|(_, table)| table.role == Role::Join) {
-            let origins = table.columns.iter().flat_map(|column| &column.origins);
-            if let Some(place) =
-                origins.filter_map(|origin| self.find(origin)).find(|place| place.table.role == Role::Join)
-            {
-                self.pair(index, place.table_index);
+            if let Some(old) = table.columns.iter().find_map(|column| self.same_join(column)) {
+                self.pair(index, old);
             }
         }
+    }
+
+    /// Either side must have declared the name that both know. Two many-to-manys that only share an inverse are not
+    /// the same, least of all where it is the default one.
+    fn same_join(&self, column: &Column) -> Option<usize> {
+        column.origins.iter().find_map(|origin| {
+            let path = self.renames.old_path(origin)?;
+            let place = self.places.find(&path.0).filter(|place| place.table.role == Role::Join)?;
+            (origin == column.origin() || *path == *place.column.origin()).then_some(place.table_index)
+        })
     }
 
     fn find(&self, path: &ModelPath) -> Option<Place<'a>> {
@@ -159,6 +181,10 @@ impl<'a> Matcher<'_, 'a> {
                 (Some(old_key), Some(new_key)) => {
                     let owner = self.new.table_index(&new_key.principal).and_then(|owner| self.predecessors[owner]);
                     kind(old.role) == kind(table.role) && owner == self.old.table_index(&old_key.principal)
+                }
+                // A link means nothing without both of its ends.
+                _ if old.role == Role::Join && table.role == Role::Join => {
+                    table.foreign_keys.iter().all(|end| end.columns.iter().any(|name| old.column(name).is_some()))
                 }
                 (None, Some(_)) => old.role == Role::Entity && table.role != Role::Split,
                 (_, None) => {

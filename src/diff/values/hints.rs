@@ -51,8 +51,12 @@ impl<'p, 'a> Planner<'p, 'a> {
         self.old.spent_hints.iter().any(|spent| spent.kind == hint.kind)
     }
 
+    pub(super) fn backfill_hint(&self, field: &Place<'a>) -> Option<&'p Hint> {
+        self.hint(field, |kind| matches!(kind, HintKind::Backfill(_)))
+    }
+
     pub(super) fn backfill(&mut self, field: &Place<'a>, scope: &Scope) -> Option<Expr> {
-        let hint = self.hint(field, |kind| matches!(kind, HintKind::Backfill(_)))?;
+        let hint = self.backfill_hint(field)?;
         // The column is neither added nor becomes required, though a `convert` may give NULLs.
         let is_leftover = self.is_spent(hint) && self.source(field).is_some_and(|source| source.required());
         if is_leftover || self.binding.contains(&hint.path) {
@@ -67,7 +71,7 @@ impl<'p, 'a> Planner<'p, 'a> {
 
     /// A backfill that can make a new optional value present: one that is new itself, and takes its value from the row.
     pub(super) fn backfill_from_row(&mut self, field: &Place<'a>, scope: &Scope) -> Option<Expr> {
-        let hint = self.hint(field, |kind| matches!(kind, HintKind::Backfill(_)))?;
+        let hint = self.backfill_hint(field)?;
         if self.has_acted_anywhere(hint) || self.binding.contains(&hint.path) {
             return None;
         }

@@ -58,10 +58,17 @@ impl<'a> Planner<'_, 'a> {
             self.base(principal.0).filter(|_| self.new.tables[principal.0].role != Role::Codebook)?.table;
         let is_shared_key =
             |source: &&Place<'a>| source.table_index == old_principal && source.column.origins.len() > 1;
-        // A part that the key gains or replaces in the same migration has no source, but comes from the same row.
+        let previous = self.previous_reference(field, key, source, old_principal);
+        // A part that the key gains or replaces in the same migration has no source. It comes from the same row,
+        // unless the reference had a row of its own or a `backfill` chooses one.
         let leaves_shared_table = match source {
             Some(source) => is_shared_key(&source),
-            None => field.table.role == Role::Entity && scope.table == old_principal,
+            None => {
+                field.table.role == Role::Entity
+                    && scope.table == old_principal
+                    && previous.is_none()
+                    && self.backfill_hint(field).is_none()
+            }
         };
         if key.columns == field.table.key_columns() && field.table_index != principal.0 && leaves_shared_table {
             // The row that the entity was part of is its principal.
@@ -71,7 +78,7 @@ impl<'a> Planner<'_, 'a> {
             let value = self.cast(value, principal_type, &field.column.ty, scope, &field.label())?;
             return Some(Carried { value: self.fetch(value, old_principal, scope)?, may_be_null: false });
         }
-        let (old_table, old_key) = self.previous_reference(field, key, source, old_principal)?;
+        let (old_table, old_key) = previous?;
         let (child, parent) = (&self.old.tables[old_table], &self.old.tables[old_principal]);
         if let Some(source) = source {
             // A column that was no part of the reference has values of its own.

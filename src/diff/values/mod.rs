@@ -214,14 +214,7 @@ impl<'a> Planner<'_, 'a> {
 
     /// Where a new place's values were.
     fn source(&self, field: &Place<'a>) -> Option<Place<'a>> {
-        let Some(parent) = field.parent() else {
-            return self.pairing.sources[field.table_index][field.column_index].clone();
-        };
-        let path = field.path();
-        let by_path = self.renames.old_path(&path)?;
-        // A document that was paired by its column's name keeps the members that it has.
-        let by_name = || self.source(&parent)?.children().into_iter().find(|old| old.path().last() == by_path.last());
-        self.old_places.find(&by_path.0).or_else(by_name)
+        self.pairing.source(field, self.old_places, self.renames)
     }
 
     fn keep(&mut self, place: &Place<'_>) {
