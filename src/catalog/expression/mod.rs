@@ -8,7 +8,8 @@ use std::ops::ControlFlow;
 
 use bigdecimal::BigDecimal;
 use sqlparser::ast::{
-    BinaryOperator as Op, CastKind, Expr, Ident, InTarget, UnaryOperator, Value, visit_expressions_mut,
+    BinaryOperator as Op, CastKind, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, InTarget,
+    UnaryOperator, Value, visit_expressions_mut,
 };
 use sqlparser::parser::Parser;
 
@@ -140,6 +141,10 @@ impl Scope<'_> {
                     Expr::Array(_) if ty == "text[]" && list(&expr).is_some_and(all_text) => *expr,
                     _ => Expr::Cast { kind: CastKind::DoubleColon, expr, data_type, format },
                 }
+            }
+            Expr::Function(ref call) if let Some([zone, moment]) = zone_and_moment(call) => {
+                let (timestamp, time_zone) = (Box::new(moment.clone()), Box::new(zone.clone()));
+                Expr::Nested(Box::new(Expr::AtTimeZone { timestamp, time_zone }))
             }
             Expr::AnyOp { left, compare_op: Op::Eq, ref right, .. } if let Some(list) = list(right) => {
                 self.among(*left, list.to_vec(), false)
@@ -319,6 +324,18 @@ fn list(node: &Expr) -> Option<&[Expr]> {
         Expr::Nested(inner) => list(inner),
         _ => None,
     }
+}
+
+/// The operands of `timezone(zone, moment)`, as PostgreSQL 13 prints `moment AT TIME ZONE zone`.
+fn zone_and_moment(call: &Function) -> Option<[&Expr; 2]> {
+    let FunctionArguments::List(list) = &call.args else { return None };
+    let [FunctionArg::Unnamed(FunctionArgExpr::Expr(zone)), FunctionArg::Unnamed(FunctionArgExpr::Expr(moment))] =
+        &list.args[..]
+    else {
+        return None;
+    };
+    let is_plain = rank(zone) == Some(ATOM) && rank(moment) == Some(ATOM);
+    (is_plain && call.name.to_string().eq_ignore_ascii_case("timezone")).then_some([zone, moment])
 }
 
 fn all_text(list: &[Expr]) -> bool {

@@ -38,6 +38,8 @@ fn what_postgres_prints_back_is_the_same() {
         ("d > -1", "(d > ('-1'::integer)::numeric)"),
         ("n * d / 2 > 0", "((((n)::numeric * d) / (2)::numeric) > (0)::numeric)"),
         ("at > '2020-01-01'", "(at > '2020-01-01'::date)"),
+        ("at < (now() AT TIME ZONE 'UTC')", "(at < timezone('UTC'::text, now()))"),
+        ("at < (now() AT TIME ZONE 'UTC')::date", "(at < (timezone('UTC'::text, now()))::date)"),
     ];
     judge(Provider::Postgres, true, &pairs);
 }
