@@ -89,12 +89,12 @@ fn passwords_and_every_sslmode() {
     let db = Database::missing_on(&server.url());
     fixture.update(&db, &[]).succeeds();
     db.execute(&format!(
-        "CREATE USER ann PASSWORD '{}'; CREATE USER plain; CREATE USER carol",
+        "SET password_encryption = 'scram-sha-256'; CREATE USER ann PASSWORD '{}'; CREATE USER plain; CREATE USER carol",
         PASSWORD.replace('\'', "''")
     ));
 
     restart("named", "");
-    ann("127.0.0.1", "disable", "").fails().says("no encryption");
+    ann("127.0.0.1", "disable", "").fails().says("no pg_hba.conf entry");
     for mode in ["allow", "prefer", "require"] {
         ann("127.0.0.1", mode, "").succeeds();
     }

@@ -39,6 +39,10 @@ fn kill_the_holder(db: &Database, url: &str, signal: &str) {
     let mut waiter = Running::start(&mut fixture.updating(url, &["--lock-timeout", "30"]));
     waiter.until_it_says("Waiting for the lock");
     holder.signal(signal);
+    // Version 13 finishes a dead client's statement first.
+    if db.engine() == Engine::Postgres && db.value("SHOW server_version_num").starts_with("13") {
+        db.execute(&format!("SELECT pg_cancel_backend(pid) {SLEEPERS}"));
+    }
     waiter.finish().succeeds();
     assert_eq!((logged(db), db.history()), ("1 2".to_owned(), ids(&[1, 2])));
 }

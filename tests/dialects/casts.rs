@@ -81,7 +81,7 @@ fn model(changes: &[Change], ty: impl Fn(&Change) -> &'static str) -> String {
 /// The column's values in one spelling for both engines.
 fn stored(site: &Site, table: usize, ty: &str) -> Vec<Option<String>> {
     let value = match ty {
-        "duration" if !site.is_sqlite() => "(extract(epoch FROM amount) * 1000000)::bigint",
+        "duration" if !site.is_sqlite() => &crate::support::microseconds("amount"),
         "datetimeoffset" if !site.is_sqlite() => "(amount AT TIME ZONE 'UTC')::text || '+00:00'",
         _ => "amount",
     };

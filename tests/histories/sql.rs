@@ -135,7 +135,7 @@ impl Sql<'_> {
 
     fn selected(&self, column: &Column) -> String {
         match (self.engine, column.ty) {
-            (Engine::Postgres, Type::Duration) => format!("extract(epoch FROM {}) * 1000000", identifier(&column.name)),
+            (Engine::Postgres, Type::Duration) => crate::support::microseconds(&identifier(&column.name)),
             // Between double quotes SQLite would read a missing column as a string.
             (Engine::Sqlite, _) => format!("`{}`", column.name),
             _ => identifier(&column.name),
@@ -148,7 +148,7 @@ impl Sql<'_> {
             (Value::Null, ..) => "NULL".to_owned(),
             (_, Type::Bytes, Engine::Sqlite) => format!("x'{}'", spell(&value, ty)),
             (_, Type::Bytes, Engine::Postgres) => format!("'\\x{}'", spell(&value, ty)),
-            (_, Type::Duration, Engine::Postgres) => format!("'{} microseconds'", spell(&value, ty)),
+            (_, Type::Duration, Engine::Postgres) => interval(spell(&value, ty).parse().unwrap()),
             (Value::Number(_), ..) if !is_wide_decimal(ty) => spell(&value, ty),
             _ => string(&spell(&value, ty)),
         }
@@ -184,4 +184,10 @@ fn identifier(name: &str) -> String {
 
 fn string(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
+}
+
+/// Before version 15, PostgreSQL reads no field of more than 32 bits.
+fn interval(microseconds: i64) -> String {
+    let (hours, rest) = (microseconds / 3_600_000_000, microseconds % 3_600_000_000);
+    format!("'{hours} hours {} seconds {} microseconds'", rest / 1_000_000, rest % 1_000_000)
 }

@@ -26,7 +26,7 @@ mod sqlserver;
 pub mod tsql;
 
 pub use database::{Catalog, Contents, Database, Engine, Row, catalog_difference, databases};
-pub use postgres::postgres_url;
+pub use postgres::{microseconds, postgres_url};
 pub use process::{DBX, Outcome, command, run};
 pub use project::{Project, repository};
 pub use skip::{skip, tool};

@@ -184,3 +184,10 @@ impl Session {
 fn describe(error: tokio_postgres::Error) -> String {
     error.as_db_error().map_or_else(|| format!("{error:?}"), ToString::to_string)
 }
+
+/// SQL for an interval without months as a number. Version 13 would round its `epoch` to a float.
+pub fn microseconds(interval: &str) -> String {
+    let fields: [(&str, i64); 4] =
+        [("day", 86_400_000_000), ("hour", 3_600_000_000), ("minute", 60_000_000), ("microseconds", 1)];
+    fields.map(|(field, size)| format!("extract({field} FROM {interval})::bigint * {size}")).join(" + ")
+}
