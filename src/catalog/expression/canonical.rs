@@ -4,11 +4,10 @@ use std::ops::ControlFlow;
 
 use bigdecimal::BigDecimal;
 use sqlparser::ast::{
-    BinaryOperator as Op, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, InTarget, ObjectName,
-    UnaryOperator, Value, VisitMut, VisitorMut,
+    BinaryOperator as Op, CastKind, Expr, Ident, InTarget, ObjectName, UnaryOperator, Value, VisitMut, VisitorMut,
 };
 
-use super::{COMPARISON, MOST_DEPTH, Scope, digits, number, operator_rank, take, unnest, words};
+use super::{COMPARISON, MOST_DEPTH, Scope, arguments, digits, number, operator_rank, take, unnest, words};
 
 impl Scope<'_> {
     /// One text for all the ways to say a tidy tree. Where it is `compared` or stored, a number counts by its value.
@@ -72,11 +71,11 @@ impl Scope<'_> {
             Expr::Function(mut call) => {
                 let name = words(&call.name.to_string(), self.engine, self.default_schema).concat();
                 call.name = ObjectName::from(vec![Ident::new(&name)]);
-                match (name.as_str(), &arguments(&call.args)[..]) {
+                match (name.as_str(), &arguments(&call)[..]) {
                     // SQL Server keeps these in other words.
                     ("current_timestamp", []) if self.engine.habits().batches => "getdate()".to_owned(),
-                    ("year" | "month" | "day", [date]) => format!("datepart({name}, {})", inner(date.clone(), false)),
-                    ("iif", [test, then, otherwise]) => {
+                    ("year" | "month" | "day", &[date]) => format!("datepart({name}, {})", inner(date.clone(), false)),
+                    ("iif", &[test, then, otherwise]) => {
                         let [test, then, otherwise] = [test, then, otherwise].map(|part| inner(part.clone(), false));
                         format!("(CASE WHEN {test} THEN {then} ELSE {otherwise} END)")
                     }
@@ -109,13 +108,4 @@ fn junction(op: &Op, mut terms: Vec<String>) -> String {
     terms.sort();
     terms.dedup();
     if terms.len() == 1 { terms.concat() } else { format!("({})", terms.join(&format!(" {op} "))) }
-}
-
-fn arguments(arguments: &FunctionArguments) -> Vec<Expr> {
-    let FunctionArguments::List(list) = arguments else { return Vec::new() };
-    let plain = |argument: &FunctionArg| match argument {
-        FunctionArg::Unnamed(FunctionArgExpr::Expr(tree)) => Some(tree.clone()),
-        _ => None,
-    };
-    list.args.iter().filter_map(plain).collect()
 }

@@ -326,14 +326,19 @@ fn list(node: &Expr) -> Option<&[Expr]> {
     }
 }
 
+/// Empty unless every argument is a plain expression.
+fn arguments(call: &Function) -> Vec<&Expr> {
+    let FunctionArguments::List(list) = &call.args else { return Vec::new() };
+    let plain = list.args.iter().map(|argument| match argument {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(tree)) => Some(tree),
+        _ => None,
+    });
+    plain.collect::<Option<_>>().unwrap_or_default()
+}
+
 /// The operands of `timezone(zone, moment)`, as PostgreSQL 13 prints `moment AT TIME ZONE zone`.
 fn zone_and_moment(call: &Function) -> Option<[&Expr; 2]> {
-    let FunctionArguments::List(list) = &call.args else { return None };
-    let [FunctionArg::Unnamed(FunctionArgExpr::Expr(zone)), FunctionArg::Unnamed(FunctionArgExpr::Expr(moment))] =
-        &list.args[..]
-    else {
-        return None;
-    };
+    let [zone, moment] = arguments(call)[..] else { return None };
     let is_plain = rank(zone) == Some(ATOM) && rank(moment) == Some(ATOM);
     (is_plain && call.name.to_string().eq_ignore_ascii_case("timezone")).then_some([zone, moment])
 }
