@@ -93,8 +93,9 @@ fn passwords_and_every_sslmode() {
         PASSWORD.replace('\'', "''")
     ));
 
+    let unencrypted = if db.is_postgres_13() { "SSL off" } else { "no encryption" };
     restart("named", "");
-    ann("127.0.0.1", "disable", "").fails().says("no pg_hba.conf entry");
+    ann("127.0.0.1", "disable", "").fails().says("no pg_hba.conf entry").says(unencrypted);
     for mode in ["allow", "prefer", "require"] {
         ann("127.0.0.1", mode, "").succeeds();
     }

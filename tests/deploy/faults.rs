@@ -40,7 +40,7 @@ fn kill_the_holder(db: &Database, url: &str, signal: &str) {
     waiter.until_it_says("Waiting for the lock");
     holder.signal(signal);
     // Version 13 finishes a dead client's statement first.
-    if db.engine() == Engine::Postgres && db.value("SHOW server_version_num").starts_with("13") {
+    if db.is_postgres_13() {
         db.execute(&format!("SELECT pg_cancel_backend(pid) {SLEEPERS}"));
     }
     waiter.finish().succeeds();

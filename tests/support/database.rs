@@ -146,6 +146,10 @@ impl Database {
         self.engine
     }
 
+    pub fn is_postgres_13(&self) -> bool {
+        self.engine() == Engine::Postgres && self.value("SHOW server_version_num").starts_with("13")
+    }
+
     /// What `--connection` takes.
     pub fn url(&self) -> &str {
         self.backend.url()
