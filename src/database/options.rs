@@ -35,6 +35,8 @@ pub(crate) enum Event<'a> {
         expect(dead_code, reason = "only a driver runs statements")
     )]
     Statement(&'a super::Statement<'a>),
+    /// What a migration did that its user should hear of, such as the triggers that it held back.
+    Note(&'a str),
     Finished {
         id: &'a MigrationId,
         direction: Direction,
@@ -59,6 +61,7 @@ impl fmt::Display for Event<'_> {
             Self::Started { id, direction: Direction::Up, .. } => write!(f, "Applying {id}"),
             Self::Started { id, direction: Direction::Down, .. } => write!(f, "Reverting {id}"),
             Self::Statement(statement) => f.write_str(&excerpt(statement.text)),
+            Self::Note(text) => f.write_str(text),
             Self::Finished { id, direction, elapsed } => {
                 let verb = if *direction == Direction::Up { "Applied" } else { "Reverted" };
                 match elapsed.as_millis() {

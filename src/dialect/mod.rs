@@ -7,7 +7,7 @@ mod sqlite;
 mod sqlserver;
 
 use crate::diff::Plan;
-use crate::schema::{Column, Schema, Table};
+use crate::schema::{Column, Table};
 use crate::steps::{Step, schedule};
 use crate::{Provider, Result};
 pub(crate) use rules::{ModelRules, model_rules};
@@ -24,8 +24,8 @@ pub(crate) struct Options {
 /// Names and literals come from [`Syntax`], declared types from `Engine`, and any expression from a [`Printer`].
 pub(crate) trait Dialect: Syntax + Sync {
     /// The body of a migration file; empty if the engine has nothing to do. A body that must run outside a transaction
-    /// starts with the line that says so. `target` is the schema that the steps arrive at.
-    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String>;
+    /// starts with the line that says so. The steps carry out `plan`.
+    fn render(&self, steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String>;
 
     /// A file's SQL, ended so that another file's can follow it.
     fn close_file(&self, sql: &str) -> String {
@@ -99,5 +99,5 @@ pub(crate) fn lint_rules(provider: Provider) -> &'static dyn crate::lint::Rules 
 /// The SQL that carries out `plan` on one engine.
 pub(crate) fn write(plan: &Plan<'_>, provider: Provider, options: Options) -> Result<String> {
     let dialect = of(provider);
-    dialect.render(&schedule(plan, dialect), plan.new, options)
+    dialect.render(&schedule(plan, dialect), plan, options)
 }

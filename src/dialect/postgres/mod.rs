@@ -15,7 +15,8 @@ mod types;
 
 use super::sql::{Elements, Printer, Sql, Syntax};
 use super::{Dialect, Limits, NameLimit, Options};
-use crate::schema::{Column, ColumnType, Expr, Schema, Table, Type, Value};
+use crate::diff::Plan;
+use crate::schema::{Column, ColumnType, Expr, Table, Type, Value};
 use crate::steps::{Alteration, Capabilities, Engine, Step};
 use crate::{Provider, Result};
 
@@ -82,9 +83,9 @@ impl Syntax for Postgres {
 }
 
 impl Dialect for Postgres {
-    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
-        let online = if options.online { online::render(steps, target)? } else { None };
-        online.map_or_else(|| steps::render(steps, target), Ok)
+    fn render(&self, steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
+        let online = if options.online { online::render(steps, plan.new)? } else { None };
+        online.map_or_else(|| steps::render(steps, plan.new), Ok)
     }
 
     fn default_sql(&self, column: &Column) -> Result<Option<String>> {

@@ -15,7 +15,8 @@ mod types;
 
 use super::sql::{Elements, Printer, Sql, Syntax};
 use super::{Dialect, Limits, NameLimit, Options};
-use crate::schema::{Column, ColumnType, Expr, Schema, Table, Type, Value};
+use crate::diff::Plan;
+use crate::schema::{Column, ColumnType, Expr, Table, Type, Value};
 use crate::steps::{Alteration, Capabilities, Engine, Step};
 use crate::{Provider, Result};
 
@@ -92,8 +93,8 @@ impl Syntax for Sqlite {
 }
 
 impl Dialect for Sqlite {
-    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
-        steps::render(steps, target, options)
+    fn render(&self, steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
+        steps::render(steps, plan.new, options)
     }
 
     fn default_sql(&self, column: &Column) -> Result<Option<String>> {

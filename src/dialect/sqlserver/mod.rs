@@ -21,7 +21,8 @@ mod types;
 
 use super::sql::{Elements, Level, Printer, Sql, Syntax};
 use super::{Dialect, Limits, NameLimit, Options};
-use crate::schema::{Column, ColumnType, Expr, Schema, Table, Type, Value};
+use crate::diff::Plan;
+use crate::schema::{Column, ColumnType, Expr, Table, Type, Value};
 use crate::steps::{Alteration, Capabilities, Engine, Step};
 use crate::{Error, ErrorKind, Provider, Result};
 
@@ -99,8 +100,8 @@ impl Syntax for SqlServer {
 }
 
 impl Dialect for SqlServer {
-    fn render(&self, steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
-        steps::render(steps, target, options)
+    fn render(&self, steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
+        steps::render(steps, plan.new, options)
     }
 
     fn close_file(&self, sql: &str) -> String {
