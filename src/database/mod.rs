@@ -40,6 +40,11 @@ pub(crate) trait Backend: Sync {
     fn runs_parts(&self) -> bool {
         false
     }
+
+    /// Whether the item does something to the database, as a statement does and some directives do.
+    fn acts(&self, item: &Item<'_>) -> bool {
+        item.statement().is_some()
+    }
 }
 
 pub(crate) fn backend(provider: Provider) -> &'static dyn Backend {

@@ -25,6 +25,21 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// Its text and place in `file`, which it was split from.
+    pub fn source(&self, file: &'a SqlFile) -> Statement<'a> {
+        match *self {
+            Self::Statement(statement) => statement,
+            Self::Directive { directive, line } => {
+                // The name is a slice of the file, and its comment runs to the end of the line.
+                let name = directive.name.as_ptr().addr().saturating_sub(file.text.as_ptr().addr());
+                let (before, after) = file.text.split_at_checked(name).unwrap_or_default();
+                let start = before.rfind("--").unwrap_or(0);
+                let end = before.len() + after.find(['\n', '\r']).unwrap_or(after.len());
+                Statement { text: &file.text[start..end], start, line }
+            }
+        }
+    }
+
     pub fn statement(&self) -> Option<&Statement<'a>> {
         match self {
             Self::Statement(statement) => Some(statement),
@@ -40,6 +55,12 @@ pub(crate) struct Statement<'a> {
     /// The byte offset in the file.
     pub start: usize,
     pub line: usize,
+}
+
+impl Statement<'_> {
+    pub fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
 }
 
 /// Follows one statement, token by token, and knows where a semicolon does not end it.

@@ -16,17 +16,20 @@ pub(crate) struct Part<'a> {
     pub due_at: Option<String>,
     /// Statements to commit with the part.
     pub record: String,
+    /// Where its last statement ends in the file, or a directive after that.
+    #[cfg(feature = "cli")]
+    end: usize,
 }
 
 #[cfg(feature = "cli")]
 impl Part<'_> {
     /// This part of `file` as a file of its own.
     pub fn file(&self, file: &SqlFile) -> SqlFile {
-        let statements = || self.items.iter().filter_map(Item::statement);
-        let start = statements().next().map_or(0, |first| first.start);
-        let end = statements().next_back().map_or(0, |last| last.start + last.text.len());
+        let text = &file.text[self.items[0].source(file).end()..self.end];
+        let ends_in_statement = self.items.iter().filter_map(Item::statement).any(|last| last.end() == self.end);
+        let semicolon = if ends_in_statement { ";" } else { "" };
         let header = if self.items[0].part() == Some(true) { "" } else { crate::migrations::NO_TRANSACTION };
-        SqlFile::new(&file.path, format!("{header}\n{};", &file.text[start..end]).trim_start().to_owned())
+        SqlFile::new(&file.path, format!("{header}{text}{semicolon}").trim_start().to_owned())
     }
 }
 
@@ -34,7 +37,7 @@ impl Part<'_> {
 pub(crate) fn parts<'a>(step: &Step<'_>, items: &'a [Item<'a>], provider: Provider) -> Result<Vec<Part<'a>>> {
     let backend = database::backend(provider);
     let runs = items.chunk_by(|_, next| next.part().is_none());
-    let runs: Vec<_> = runs.filter(|run| run.iter().any(|item| item.statement().is_some())).collect();
+    let runs: Vec<_> = runs.filter(|run| run.iter().any(|item| backend.acts(item))).collect();
     let is_in_parts =
         backend.runs_parts() && !step.file.in_transaction() && runs.iter().all(|run| run[0].part().is_some());
     let (Action::Run(migration, direction), true) = (step.action, is_in_parts) else { return Ok(Vec::new()) };
@@ -42,7 +45,7 @@ pub(crate) fn parts<'a>(step: &Step<'_>, items: &'a [Item<'a>], provider: Provid
     let mut parts = Vec::new();
     let mut due_at = None;
     for (index, items) in runs.iter().enumerate() {
-        let end = items.iter().rev().find_map(Item::statement).map_or(0, |last| last.start + last.text.len());
+        let end = items.iter().rfind(|item| backend.acts(item)).map_or(0, |last| last.source(&step.file).end());
         let (checksum, state) = match direction {
             _ if index + 1 == runs.len() => (step.file.checksum(), State::Applied),
             Direction::Up => (SqlFile::new("", step.file.text[..end].to_owned()).checksum(), State::Applying),
@@ -53,7 +56,13 @@ pub(crate) fn parts<'a>(step: &Step<'_>, items: &'a [Item<'a>], provider: Provid
             (Direction::Up, _) if index == 0 => table.insert(id, &checksum, state),
             _ => table.set_progress(id, &checksum, state),
         };
-        parts.push(Part { items, due_at: due_at.replace(checksum), record });
+        parts.push(Part {
+            items,
+            due_at: due_at.replace(checksum),
+            record,
+            #[cfg(feature = "cli")]
+            end,
+        });
     }
     Ok(parts)
 }

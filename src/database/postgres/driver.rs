@@ -9,6 +9,7 @@
 use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::error::{ErrorPosition, Severity, SqlState};
 
+use super::commands::commands;
 use super::{HAS_HISTORY, LOCK_KEY, RETRY_PAUSE, changes_settings, cleanup};
 use crate::database::{Database, Event, Item, Job, Options, Row, Statement};
 use crate::{Error, ErrorKind, Provider, Result};
@@ -39,11 +40,20 @@ pub(crate) struct Driver {
     restore_settings: Option<String>,
     /// Whether the session itself may hold the lock, which only an explicit call releases.
     session_lock: bool,
+    /// What the directives have to tell, once their work is committed.
+    notes: Vec<String>,
 }
 
 impl Driver {
     pub fn new(wire: Box<dyn Wire>, options: Options) -> Self {
-        Self { wire: Some(wire), options, begin: String::new(), restore_settings: None, session_lock: false }
+        Self {
+            wire: Some(wire),
+            options,
+            begin: String::new(),
+            restore_settings: None,
+            session_lock: false,
+            notes: Vec::new(),
+        }
     }
 
     fn send(&mut self, sql: &str) -> Result<Result<Vec<SimpleQueryMessage>, tokio_postgres::Error>> {
@@ -70,6 +80,7 @@ impl Driver {
             self.begin
         ))?;
         self.session_lock = false;
+        std::mem::take(&mut self.notes).iter().for_each(|note| self.options.report(Event::Note(note)));
         Ok(())
     }
 
@@ -120,15 +131,22 @@ impl Driver {
     }
 
     fn run_items(&mut self, job: &Job<'_>) -> Result<()> {
-        for item in job.items {
-            match item {
-                Item::Statement(statement) => {
-                    self.options.report(Event::Statement(statement));
-                    if let Err(cause) = self.send(statement.text)? {
-                        return Err(job.failure(statement, offset(statement, &cause), explain(&cause)));
-                    }
+        for command in commands(job.file, job.items)? {
+            let source = &command.source;
+            if !command.is_directive {
+                self.options.report(Event::Statement(source));
+                if let Err(cause) = self.send(&command.sql)? {
+                    return Err(job.failure(source, offset(source, &cause), explain(&cause)));
                 }
-                Item::Directive { .. } => {}
+                continue;
+            }
+            let answer = self.send(&format!("{}; SELECT current_setting('dbx.notes', true)", command.sql))?;
+            let place = |why: &str| format!("{}:{}: {why}", job.file.path, source.line);
+            let notes = rows(answer.map_err(|cause| explain(&cause).map_message(place))?).pop();
+            for note in notes.iter().flatten().flatten().flat_map(|notes| notes.lines()) {
+                if !note.is_empty() && !self.notes.iter().any(|known| known == note) {
+                    self.notes.push(note.to_owned());
+                }
             }
         }
         Ok(())
@@ -157,13 +175,7 @@ impl Database for Driver {
     }
 
     fn query(&mut self, sql: &str) -> Result<Vec<Row>> {
-        let row = |message: SimpleQueryMessage| match message {
-            SimpleQueryMessage::Row(row) => {
-                Some((0..row.len()).map(|at| row.try_get(at).ok().flatten().map(str::to_owned)).collect())
-            }
-            _ => None,
-        };
-        Ok(self.send(sql)?.map_err(|cause| explain(&cause))?.into_iter().filter_map(row).collect())
+        self.send(sql)?.map(rows).map_err(|cause| explain(&cause))
     }
 
     fn has_history(&mut self) -> Result<bool> {
@@ -228,6 +240,16 @@ impl Drop for Driver {
             wire.close();
         }
     }
+}
+
+fn rows(answer: Vec<SimpleQueryMessage>) -> Vec<Row> {
+    let row = |message: SimpleQueryMessage| match message {
+        SimpleQueryMessage::Row(row) => {
+            Some((0..row.len()).map(|at| row.try_get(at).ok().flatten().map(str::to_owned)).collect())
+        }
+        _ => None,
+    };
+    answer.into_iter().filter_map(row).collect()
 }
 
 /// The server counts characters, from 1.

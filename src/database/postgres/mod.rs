@@ -4,6 +4,7 @@
 pub(super) mod catalog;
 #[cfg(feature = "postgres")]
 mod certificate;
+mod commands;
 #[cfg(feature = "postgres")]
 mod connect;
 #[cfg(feature = "postgres")]
@@ -13,6 +14,7 @@ mod lent;
 mod location;
 #[cfg(feature = "postgres")]
 mod passfile;
+mod protect;
 #[cfg(feature = "cli")]
 mod script;
 #[cfg(feature = "postgres")]
@@ -21,8 +23,8 @@ mod tls;
 use super::statements::{self, Nesting, Refusal};
 use super::tokens::{Syntax, Token};
 use super::{Backend, Item, history};
-use crate::Result;
 use crate::migrations::SqlFile;
+use crate::{Error, ErrorKind, Result};
 #[cfg(feature = "postgres")]
 pub(crate) use lent::lend;
 #[cfg(test)]
@@ -61,7 +63,21 @@ pub(super) struct Postgres;
 
 impl Backend for Postgres {
     fn split<'a>(&self, file: &'a SqlFile) -> Result<Vec<Item<'a>>> {
-        statements::split::<Blocks>(file)
+        let items = statements::split::<Blocks>(file)?;
+        let commands = commands::commands(file, &items)?;
+        let first_part = items.iter().find(|item| item.part().is_some()).filter(|_| !file.in_transaction());
+        let before_parts = || {
+            commands
+                .iter()
+                .take_while(|command| first_part.is_some_and(|part| command.source.start < part.source(file).start))
+        };
+        match before_parts().next() {
+            Some(stray) if before_parts().all(|command| command.is_directive) => {
+                let message = format!("{}:{}: this line belongs to no part", file.path, stray.source.line);
+                Err(Error::new(ErrorKind::Files, message).with_hint("move it below a `-- dbx:part`"))
+            }
+            _ => Ok(items),
+        }
     }
 
     fn history(&self) -> &'static history::Table {
@@ -75,6 +91,13 @@ impl Backend for Postgres {
 
     fn runs_parts(&self) -> bool {
         true
+    }
+
+    fn acts(&self, item: &Item<'_>) -> bool {
+        match item {
+            Item::Statement(_) => true,
+            Item::Directive { directive, .. } => !matches!(protect::expand(*directive), Ok(None)),
+        }
     }
 }
 

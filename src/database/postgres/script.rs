@@ -3,11 +3,13 @@
 //! psql carries on after an error unless it is told not to. So each step checks that the one before it has counted
 //! itself in the setting `dbx.step`, which a rollback takes back.
 
+use super::commands::commands;
 use super::{HAS_HISTORY, HISTORY, LOCK_KEY, Postgres, RETRY_PAUSE, SYNTAX, changes_settings, cleanup};
 use crate::Result;
 use crate::database::script::{Block, Check, Part, Script, terminated};
 use crate::database::tokens::Kind;
 use crate::database::{Backend, Item};
+use crate::migrations::SqlFile;
 
 const RESTORE_SEARCH_PATH: &str =
     "PERFORM pg_catalog.set_config('search_path', current_setting('dbx.search_path'), false);\n";
@@ -103,12 +105,13 @@ fn take_lock(stuck: &str) -> String {
 }
 
 fn block_step(block: &Block, number: usize, script: &Script) -> Result<Step> {
-    let items = Postgres.split(&block.file)?;
+    let file = expanded(&block.file)?;
+    let items = Postgres.split(&file)?;
     let opening = after_step(number) + &take_lock(&script.stuck);
     let closing = format!("{}{}", if changes_settings(&items) { RESTORE_SEARCH_PATH } else { "" }, block.record);
     let plain = match cleanup(&items).filter(|_| block.is_part) {
         Some(cleanup) => cleaning_up(&items, cleanup),
-        None => terminated(&block.file, &items, SYNTAX),
+        None => terminated(&file, &items, SYNTAX),
     };
     let run = |body: &str| anonymous("", &indent(body));
     let sql = match &block.condition {
@@ -129,11 +132,22 @@ fn block_step(block: &Block, number: usize, script: &Script) -> Result<Step> {
             };
             let closing = if condition.is_some() { indent(&closing) } else { closing };
             let (before, after) = (indent(&(opening + &open)), indent(&(closing + close + &count_step(number))));
-            let statements = if block.is_part { retried(&executed(block, &items)) } else { executed(block, &items) };
+            let statements = if block.is_part { retried(&executed(&file, &items)) } else { executed(&file, &items) };
             anonymous("", &format!("{before}{statements}{after}"))
         }
     };
     Ok(Step { title: block.title.clone(), sql, in_transaction: block.file.in_transaction() })
+}
+
+/// The file with the SQL for each directive below it. The line becomes a plain comment, since it is carried out.
+fn expanded(file: &SqlFile) -> Result<SqlFile> {
+    let (mut text, mut copied) = (String::new(), 0);
+    for command in commands(file, &Postgres.split(file)?)?.iter().filter(|command| command.is_directive) {
+        let comment = command.source.text.replacen("dbx:", "dbx ", 1);
+        text += &format!("{}{comment}\n{};", &file.text[copied..command.source.start], command.sql);
+        copied = command.source.end();
+    }
+    Ok(SqlFile { path: file.path.clone(), text: text + &file.text[copied..] })
 }
 
 /// The statements of a part outside a transaction. The first is `cleanup`, which runs again if another fails.
@@ -157,11 +171,11 @@ fn retried(statements: &str) -> String {
 
 /// Each statement as text for EXECUTE, so that one that is skipped is never compiled and a SELECT needs no target.
 /// It is not indented, since that would change its strings.
-fn executed(block: &Block, items: &[Item<'_>]) -> String {
+fn executed(file: &SqlFile, items: &[Item<'_>]) -> String {
     let (mut sql, mut previous_end) = (String::new(), 0);
     for statement in items.iter().filter_map(Item::statement) {
         let comments =
-            SYNTAX.tokens(&block.file.text[previous_end..statement.start]).filter(|token| token.kind == Kind::Comment);
+            SYNTAX.tokens(&file.text[previous_end..statement.start]).filter(|token| token.kind == Kind::Comment);
         sql.extend(comments.map(|comment| format!("        {}\n", comment.text)));
         previous_end = statement.start + statement.text.len();
 
