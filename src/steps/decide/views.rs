@@ -1,10 +1,13 @@
 //! Which views are dropped and created again. Their SQL is raw, so all that is known is the words in it.
 
-use super::Decisions;
-use crate::diff::Plan;
+mod reading;
+
+use super::{Alter, Decisions};
+use crate::diff::{Object, Plan};
 use crate::schema::{View, mentions};
-use crate::steps::Engine;
 use crate::steps::order::dependencies_first;
+use crate::steps::{Alteration, Engine};
+use reading::Reading;
 
 /// The views to drop, readers first, and those to create, readers last.
 pub(super) fn retaken<'a>(
@@ -21,17 +24,19 @@ pub(super) fn retaken<'a>(
         return (Vec::new(), new.into_iter().map(|(view, _)| view).collect());
     }
 
-    let (mut changed, mut widened) = (Vec::new(), Vec::new());
+    let (mut gone, mut altered) = (Vec::new(), Vec::new());
     for (index, table) in plan.old.tables.iter().enumerate() {
         match plan.successors[index].map(|successor| &decisions.alters[successor]) {
-            None => changed.push(table.name.name.as_str()),
-            Some(Some(alter)) if alter.old.name != alter.new.name || alter.reshapes(capabilities.alteration) => {
-                changed.push(&table.name.name)
-            }
-            Some(Some(alter)) if alter.added().next().is_some() => widened.push(table.name.name.as_str()),
-            Some(_) => {}
+            Some(Some(alter)) if alter.old.name == alter.new.name => altered.push(alter),
+            Some(None) => {}
+            _ => gone.push(table.name.name.as_str()),
         }
     }
+    let is_affected = |&(_, sql): &(&View, &str)| {
+        let mut read = altered.iter().filter(|alter| mentions(sql, &alter.old.name.name));
+        read.any(|alter| affects(alter, &Reading::new(sql, provider), capabilities.alteration))
+    };
+    let affected: Vec<bool> = old.iter().map(is_affected).collect();
     let mut down = vec![false; old.len()];
     let redefined = |view: &View, sql: &str| {
         !new.iter().any(|(new, new_sql)| {
@@ -40,16 +45,33 @@ pub(super) fn retaken<'a>(
     };
     while let Some(index) = (0..old.len()).find(|&index| {
         let (view, sql) = old[index];
-        let reads = |names: &[&str]| names.iter().any(|name| mentions(sql, name));
-        // An engine may have expanded `*` when the view was created.
-        !down[index] && (redefined(view, sql) || reads(&changed) || (sql.contains('*') && reads(&widened)))
+        !down[index] && (affected[index] || redefined(view, sql) || gone.iter().any(|name| mentions(sql, name)))
     }) {
         down[index] = true;
-        changed.push(&old[index].0.name.name);
+        gone.push(&old[index].0.name.name);
     }
     let stands = |view: &View| old.iter().zip(&down).any(|((old, _), down)| old.name == view.name && !down);
     let dropped = old.iter().zip(&down).rev().filter(|(_, down)| **down).map(|((view, _), _)| *view);
     (dropped.collect(), new.iter().map(|(view, _)| *view).filter(|view| !stands(view)).collect())
+}
+
+/// Whether a view over the table would be in the way of its changes, or differ afterwards from one that is made anew.
+fn affects(alter: &Alter<'_>, view: &Reading<'_>, alteration: Alteration) -> bool {
+    let table = &alter.old.name.name;
+    let mut changed: Vec<&str> = alter.doomed().iter().map(|column| column.name.as_str()).collect();
+    changed.extend(alter.staying().filter(|(_, _, retyped, _)| *retyped).map(|(old, ..)| old.name.as_str()));
+    changed.extend(alter.renamed().flat_map(|(old, new)| [old.name.as_str(), new.name.as_str()]));
+    // A name that the view finds in another table may now be found in this one.
+    changed.extend(alter.added().map(|(_, new, _)| new.name.as_str()));
+    if alteration == Alteration::Implicit {
+        changed.extend(alter.disturbed(alteration));
+    }
+    // A view that groups by a primary key may select the other columns, and then depends on that key.
+    let loses_key = alteration == Alteration::Using
+        && alter.objects.iter().any(|object| matches!(object.comes_down(), Some(Object::PrimaryKey(_))));
+    changed.iter().any(|column| view.names(table, column))
+        || (!changed.is_empty() && view.takes_all_of(table))
+        || (loses_key && view.groups())
 }
 
 fn in_order<'a>(views: Vec<(&'a View, &'a str)>) -> Vec<(&'a View, &'a str)> {
