@@ -1,15 +1,16 @@
 //! Migrations as one run of bytes, for a bundle or an application's binary.
 //!
 //! A version, then a list of migrations: each an id, the ids that it replaces, its SQL files and its originals.
+//! A file is its name, its text, and 1 if it is from the first release or else 0.
 //! Numbers are 64 bits, little-endian; a list or a text starts with its length.
 
 use std::collections::BTreeMap;
 
 use super::folder::MAX_SQUASH_DEPTH;
-use super::{Direction, Files, Migration, MigrationId, Migrations};
+use super::{Direction, Files, Migration, MigrationId, Migrations, PackedFile};
 use crate::{Error, ErrorKind, Provider, Result};
 
-const VERSION: usize = 1;
+const VERSION: usize = 2;
 
 impl Migrations {
     pub fn pack(&self) -> Result<Vec<u8>> {
@@ -23,9 +24,8 @@ impl Migrations {
         let mut reader = Reader(bytes);
         let list = match reader.number() {
             Some(VERSION) => reader.migrations(0).filter(|_| reader.0.is_empty()),
-            Some(version) if version > VERSION => {
-                let message =
-                    format!("the migrations are packed in format {version}, and this dbx reads up to {VERSION}");
+            Some(version @ 1..) => {
+                let message = format!("the migrations are packed in format {version}, and this dbx reads {VERSION}");
                 return Err(
                     Error::new(ErrorKind::Files, message).with_hint("pack and run them with one version of dbx")
                 );
@@ -68,6 +68,7 @@ impl Writer {
             for (name, file) in files {
                 self.text(&name);
                 self.text(&file.text);
+                self.number(migration.with_origin(&name, file)?.is_from_first_release().into());
             }
             self.migrations(&migration.originals)?;
         }
@@ -97,8 +98,10 @@ impl<'a> Reader<'a> {
         self.list(|reader| {
             let id = MigrationId::parse(reader.text()?).filter(|_| depth <= MAX_SQUASH_DEPTH)?;
             let replaces = reader.list(|reader| MigrationId::parse(reader.text()?))?;
-            let files: BTreeMap<_, _> =
-                reader.list(|reader| Some((reader.text()?.to_owned(), reader.text()?.to_owned())))?;
+            let files: BTreeMap<_, _> = reader.list(|reader| {
+                let (name, text) = (reader.text()?.to_owned(), reader.text()?.to_owned());
+                Some((name, PackedFile { text, from_first_release: reader.number()? == 1 }))
+            })?;
             Some(Migration { id, replaces, files: Files::Packed(files), originals: reader.migrations(depth + 1)? })
         })
     }

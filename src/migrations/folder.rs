@@ -60,11 +60,16 @@ pub(super) fn read(folder: &Path, depth: usize) -> Result<Vec<Migration>> {
     ids(folder)?.into_iter().map(read_one).collect()
 }
 
+/// A hand-written migration has none.
+pub(super) fn manifest_text(path: &Path) -> Result<Option<String>> {
+    match text::read(path) {
+        Err(_) if !path.exists() => Ok(None),
+        text => text.map(Some),
+    }
+}
+
 fn read_replaces(path: &Path) -> Result<Vec<MigrationId>> {
-    let text = match text::read(path) {
-        Err(_) if !path.exists() => return Ok(Vec::new()),
-        text => text?,
-    };
+    let Some(text) = manifest_text(path)? else { return Ok(Vec::new()) };
     manifest::replaces(&text).map_err(|problem| match problem {
         Problem::TooNew(version) => {
             let message =

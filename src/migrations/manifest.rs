@@ -1,9 +1,12 @@
-//! The two keys of `migration.yaml` that running a migration needs, read without a YAML parser.
+//! The few keys of `migration.yaml` that running a migration needs, read without a YAML parser.
 
-use super::MigrationId;
+use super::{Directive, MigrationId, SqlFile};
 
 pub(crate) const MANIFEST: &str = "migration.yaml";
-pub(crate) const MANIFEST_VERSION: u32 = 1;
+/// The highest that this dbx reads. A migration states the lowest that it needs.
+pub(crate) const MANIFEST_VERSION: u32 = 2;
+/// What the first release wrote under `dbx`.
+const FIRST_RELEASE: &str = "0.1.0";
 
 pub(super) enum Problem {
     TooNew(u32),
@@ -37,6 +40,19 @@ pub(super) fn replaces(text: &str) -> Result<Vec<MigrationId>, Problem> {
         .collect()
 }
 
+/// Whether the first release generated `file`, whose name is `name`, and nobody has edited it.
+pub(super) fn is_from_first_release(text: &str, name: &str, file: &SqlFile) -> bool {
+    let value = |key: &str| {
+        let found = text.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':'));
+        found.map(|value| value.trim().trim_matches(['"', '\'']))
+    };
+    // A rebase or a new provider can put newer files beside those of the first release.
+    let is_newer = || file.text.lines().filter_map(Directive::parse).any(|directive| directive.version() > 1);
+    value("dbx") == Some(FIRST_RELEASE)
+        && value(&format!("  {name}")).is_some_and(|checksum| file.is_unedited(checksum))
+        && (value("version") == Some("1") || !is_newer())
+}
+
 #[cfg(all(test, feature = "cli"))]
 mod tests {
     use super::*;
@@ -49,8 +65,24 @@ mod tests {
     }
 
     #[test]
+    fn knows_the_unedited_files_of_the_first_release() {
+        let file = |text: &str| SqlFile::new("", text.to_owned());
+        let is_old = |version: u32, dbx: &str, generated: &str, found: &str| {
+            let checksum = file(generated).checksum();
+            let text = format!("version: {version}\r\ndbx: {dbx}\r\ngenerated:\r\n  sqlite.up.sql: {checksum}\r\n");
+            is_from_first_release(&text, "sqlite.up.sql", &file(found))
+        };
+        assert!(is_old(1, "0.1.0", "SELECT 1;", "SELECT 1;"));
+        assert!(is_old(1, "0.1.0", "SELECT 1;", "-- dbx:allow drop-column\nSELECT 1;"));
+        assert!(is_old(2, "0.1.0", "SELECT 1;", "SELECT 1;"));
+        assert!(!is_old(1, "0.1.0", "SELECT 1;", "SELECT 2;"));
+        assert!(!is_old(1, "0.1.0+2", "SELECT 1;", "SELECT 1;"));
+        assert!(!is_old(2, "0.1.0", "-- dbx:new\nSELECT 1;", "-- dbx:new\nSELECT 1;"));
+    }
+
+    #[test]
     fn refuses_what_it_cannot_read() {
-        assert!(matches!(replaces("version: 2\n"), Err(Problem::TooNew(2))));
+        assert!(matches!(replaces("version: 3\n"), Err(Problem::TooNew(3))));
         assert!(matches!(replaces("<<<<<<< HEAD\n"), Err(Problem::Malformed { line: 1, .. })));
         assert!(matches!(replaces("version: 1\nreplaces: [a]\n"), Err(Problem::Malformed { line: 2, .. })));
     }

@@ -35,10 +35,30 @@ pub(crate) struct Migration {
 enum Files {
     Folder(PathBuf),
     /// From a bundle or an application's binary, by file name.
-    Packed(BTreeMap<String, String>),
+    Packed(BTreeMap<String, PackedFile>),
+}
+
+#[derive(Debug, Clone)]
+struct PackedFile {
+    text: String,
+    from_first_release: bool,
 }
 
 impl Migration {
+    /// As [`Self::sql`], and the file knows [where it is from](SqlFile::is_from_first_release).
+    pub fn sql_to_run(&self, provider: Provider, direction: Direction) -> Result<SqlFile> {
+        self.with_origin(&direction.file_name(provider), self.sql(provider, direction)?)
+    }
+
+    fn with_origin(&self, name: &str, file: SqlFile) -> Result<SqlFile> {
+        let from_first_release = match &self.files {
+            Files::Packed(files) => files.get(name).is_some_and(|file| file.from_first_release),
+            Files::Folder(folder) => folder::manifest_text(&folder.join(manifest::MANIFEST))?
+                .is_some_and(|text| manifest::is_from_first_release(&text, name, &file)),
+        };
+        Ok(SqlFile { from_first_release, ..file })
+    }
+
     pub fn sql(&self, provider: Provider, direction: Direction) -> Result<SqlFile> {
         self.sql_if_present(provider, direction)?.ok_or_else(|| {
             Error::new(ErrorKind::Files, format!("{} has no {}", self.id, direction.file_name(provider))).with_hint(
@@ -53,7 +73,7 @@ impl Migration {
         let name = direction.file_name(provider);
         match &self.files {
             Files::Packed(files) => {
-                Ok(files.get(&name).map(|text| SqlFile::new(format!("{}/{name}", self.id), text.clone())))
+                Ok(files.get(&name).map(|file| SqlFile::new(format!("{}/{name}", self.id), file.text.clone())))
             }
             Files::Folder(folder) => {
                 let path = folder.join(name);
@@ -107,7 +127,8 @@ impl Migrations {
     /// Appends a migration that is not on disk, from its files' names and texts, for a dry run.
     #[cfg(feature = "cli")]
     pub fn push_unwritten<'a>(&mut self, id: MigrationId, files: impl Iterator<Item = (&'a str, &'a str)>) {
-        let files = Files::Packed(files.map(|(name, text)| (name.to_owned(), text.to_owned())).collect());
+        let packed = |text: &str| PackedFile { text: text.to_owned(), from_first_release: false };
+        let files = Files::Packed(files.map(|(name, text)| (name.to_owned(), packed(text))).collect());
         self.list.push(Migration { id, replaces: Vec::new(), originals: Vec::new(), files });
     }
 

@@ -37,6 +37,15 @@ impl<'a> Directive<'a> {
         let (name, argument) = body.split_once(char::is_whitespace).unwrap_or((body, ""));
         Some(Self { name, argument: argument.trim_start() })
     }
+
+    /// The version of `migration.yaml` from which on every reader knows this directive. A runner passes over one that
+    /// it does not know, so an older one must not open the migration.
+    pub fn version(&self) -> u32 {
+        match self.name {
+            "no-transaction" | "part" | "loss" | "allow" | "set-aside" | "put-back" => 1,
+            _ => 2,
+        }
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -45,6 +54,7 @@ pub(crate) struct SqlFile {
     pub path: String,
     /// With LF line ends, so that a checkout on Windows stores the same values as any other.
     pub text: String,
+    pub(super) from_first_release: bool,
 }
 
 impl SqlFile {
@@ -52,7 +62,26 @@ impl SqlFile {
         if text.contains('\r') {
             text = text.split('\n').map(|line| line.trim_end_matches('\r')).collect::<Vec<_>>().join("\n");
         }
-        Self { path: path.into(), text }
+        Self { path: path.into(), text, from_first_release: false }
+    }
+
+    /// A file of the same origin with other text, such as one part of this one.
+    #[cfg(feature = "cli")]
+    pub fn with_text(&self, text: String) -> Self {
+        Self { from_first_release: self.from_first_release, ..Self::new(&self.path, text) }
+    }
+
+    /// Whether the first release generated this file and nobody has edited it. Its statements then have known forms, and
+    /// lack the directives that protect them. Only a file from [`super::Migration::sql_to_run`] can tell.
+    pub fn is_from_first_release(&self) -> bool {
+        self.from_first_release
+    }
+
+    /// Whether the file has the checksum `generated`, with or without its `-- dbx:allow` lines.
+    pub fn is_unedited(&self, generated: &str) -> bool {
+        let accepts = |line: &&str| Directive::parse(line).is_some_and(|directive| directive.name == "allow");
+        let rest = || self.text.split_inclusive('\n').filter(|line| !accepts(line)).collect();
+        self.checksum() == generated || Self::new("", rest()).checksum() == generated
     }
 
     /// `v1:` and the SHA-256 of the text. Encoding, line ends and white space at the end are no part of it.

@@ -29,7 +29,7 @@ impl Part<'_> {
         let ends_in_statement = self.items.iter().filter_map(Item::statement).any(|last| last.end() == self.end);
         let semicolon = if ends_in_statement { ";" } else { "" };
         let header = if self.items[0].part() == Some(true) { "" } else { crate::migrations::NO_TRANSACTION };
-        SqlFile::new(&file.path, format!("{header}{text}{semicolon}").trim_start().to_owned())
+        file.with_text(format!("{header}{text}{semicolon}").trim_start().to_owned())
     }
 }
 

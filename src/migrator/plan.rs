@@ -115,7 +115,7 @@ impl<'a> Step<'a> {
                 });
             }
         };
-        let (id, file) = (&migration.id, migration.sql(provider, direction)?);
+        let (id, file) = (&migration.id, migration.sql_to_run(provider, direction)?);
         let (mark, record) = match (direction, file.in_transaction()) {
             (Direction::Up, true) => (String::new(), table.insert(id, &file.checksum(), State::Applied)),
             (Direction::Up, false) => {

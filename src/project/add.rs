@@ -126,6 +126,7 @@ impl Project {
         // The process is about to end, and freeing a large model piece by piece would only delay that.
         std::mem::forget((source, old, settled.schema));
         let header = Header {
+            version: sql::version(&files),
             replaces: Vec::new(),
             dbx: THIS_DBX.to_owned(),
             follows: Lineage::of(&ids).digest(),

@@ -12,8 +12,8 @@ use crate::schema::{Hint, Schema};
 use crate::yaml::Node;
 use crate::{Result, text};
 
-/// The version of dbx, which decides how SQL is worded.
-pub(super) const THIS_DBX: &str = env!("CARGO_PKG_VERSION");
+/// What decides how SQL is worded: the version of dbx, and a number to raise when the wording changes within one.
+pub(super) const THIS_DBX: &str = concat!(env!("CARGO_PKG_VERSION"), "+2");
 
 /// A folder without the file holds only hand-written SQL, and reads as the default.
 #[derive(Debug, Clone, Default)]
@@ -24,6 +24,8 @@ pub(super) struct Manifest {
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Header {
+    /// The lowest version of the format that the SQL files need.
+    pub version: u32,
     pub replaces: Vec<MigrationId>,
     /// The version that wrote the SQL.
     pub dbx: String,
@@ -65,7 +67,7 @@ impl Header {
     /// The whole file, around a [`body`].
     pub fn write(&self, body: &str) -> String {
         let mut writer = Writer::default();
-        writer.raw(&format!("version: {MANIFEST_VERSION}\n"));
+        writer.raw(&format!("version: {}\n", self.version.max(1)));
         writer
             .raw("# Written by dbx: what this migration changes in the snapshot. Edit the SQL files, not this one.\n");
         if !self.replaces.is_empty() {
@@ -127,6 +129,7 @@ fn read_manifest(root: Node<'_>) -> Read<Manifest> {
     let id = |node: Node<'_>| MigrationId::parse(node.text()).ok_or_else(|| fault(node, "expected a migration's id"));
     let side = |node| -> Read<Schema> { read_objects(Fields::new(node, &["tables", "views", "spent_hints"])?) };
     let header = Header {
+        version: fields.text("version")?.and_then(|version| version.parse().ok()).unwrap_or(1),
         replaces: fields.list("replaces", id)?,
         dbx: fields.text("dbx")?.unwrap_or_default(),
         follows: fields.text("follows")?.unwrap_or_default(),

@@ -39,7 +39,9 @@ pub(super) fn fill(entries: Vec<Entry>, providers: &[Provider]) -> Result<Vec<Fi
         let mut files = entry.generate(&old, &schema, &providers)?;
         files.retain(|(name, _)| !entry.folder.join(name).exists());
         let hand_written = entry.edited_files()?.into_iter().map(|(name, _)| name).collect();
-        entry.manifest.header.generated.extend(sql::checksums(&files));
+        let header = &mut entry.manifest.header;
+        header.generated.extend(sql::checksums(&files));
+        header.version = header.version.max(sql::version(&files));
         // A script or a bundle serves databases partway through a squash from its originals, on every provider.
         let originals = history::read(&entry.folder.join(REPLACED))?;
         if originals.iter().map(|original| &original.id).eq(&entry.manifest.header.replaces) {

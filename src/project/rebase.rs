@@ -141,7 +141,12 @@ impl Rebase {
                 }
             }
         }
-        let header = Header { dbx: THIS_DBX.to_owned(), generated: sql::checksums(&files), ..header };
+        let header = Header {
+            version: sql::version(&files),
+            dbx: THIS_DBX.to_owned(),
+            generated: sql::checksums(&files),
+            ..header
+        };
         let text = header.write(&manifest::body(&delta::between(plans.up.old, plans.up.new)));
         entry.manifest = Manifest::parse(&entry.folder.join(MANIFEST), &text)?;
         self.files.push((folder.join(MANIFEST), text));

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::parallel::both;
+use crate::database::{self, Item};
 use crate::diff::{self, Change, Plan, Refusal, Risk};
-use crate::migrations::{Direction, NO_TRANSACTION, SqlFile};
+use crate::migrations::{Direction, Directive, NO_TRANSACTION, SqlFile};
 use crate::schema::{Hint, Schema};
 use crate::{Provider, Result, dialect};
 
@@ -55,6 +56,23 @@ pub(super) fn checksums(files: &Files) -> BTreeMap<String, String> {
     files.iter().map(|(name, file)| (name.clone(), file.checksum())).collect()
 }
 
+/// The lowest version of `migration.yaml` whose readers all carry out every directive in `files`.
+pub(super) fn version(files: &Files) -> u32 {
+    let of_file = |(name, file): &(String, SqlFile)| {
+        // Few files need to be split, which tells a directive from the same words in a user's text.
+        let at_most = file.text.lines().filter_map(Directive::parse).map(|line| line.version()).max();
+        let at_most = at_most.filter(|version| *version > 1)?;
+        let provider = Provider::ALL.into_iter().find(|provider| name.starts_with(&format!("{provider}.")))?;
+        let Ok(items) = database::backend(provider).split(file) else { return Some(at_most) };
+        let version = |item: &Item<'_>| match item {
+            Item::Directive { directive, .. } => directive.version(),
+            Item::Statement(_) => 1,
+        };
+        items.iter().map(version).max()
+    };
+    files.iter().filter_map(of_file).max().unwrap_or(1)
+}
+
 pub(super) fn texts(files: &Files) -> impl Iterator<Item = (&str, &str)> {
     files.iter().map(|(name, file)| (name.as_str(), file.text.as_str()))
 }
@@ -80,4 +98,17 @@ fn with_header(mut body: String, header: &str, provider: Provider) -> String {
         body.insert_str(start, &format!("{header}{gap}"));
     }
     body
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_directive_that_the_first_release_lacks_raises_the_version() {
+        let of = |text: &str| version(&vec![("sqlite.up.sql".to_owned(), SqlFile::new("", text.to_owned()))]);
+        assert_eq!(of("-- dbx:loss a\n-- dbx:set-aside a\nSELECT 1;\n-- dbx:put-back\n"), 1);
+        assert_eq!(of("SELECT '\n-- dbx:new\n';"), 1);
+        assert_eq!(of("SELECT 1;\n-- dbx:new a\n"), 2);
+    }
 }

@@ -49,6 +49,7 @@ impl Project {
             _ => carry(&create_files(&history::replay(plain)?, &source)?, carried, &generated, &providers)?,
         };
         let header = Header {
+            version: sql::version(&files),
             replaces: entries.iter().map(|entry| entry.id.clone()).collect(),
             dbx: THIS_DBX.to_owned(),
             follows: Lineage::default().digest(),
@@ -98,9 +99,7 @@ fn create_files(schema: &Schema, source: &Source) -> Result<Files> {
 fn plain_run(entries: &[Entry], may_carry: bool) -> Result<usize> {
     for (index, entry) in entries.iter().enumerate() {
         let is_more_than_accepted = |(name, file): &(String, SqlFile)| {
-            let accepts = |line: &&str| Directive::parse(line).is_some_and(|directive| directive.name == "allow");
-            let rest: String = file.text.split_inclusive('\n').filter(|line| !accepts(line)).collect();
-            !entry.manifest.header.wrote(name, &SqlFile::new("", rest))
+            !entry.manifest.header.generated.get(name).is_some_and(|checksum| file.is_unedited(checksum))
         };
         let Some((_, file)) = entry.edited_files()?.into_iter().find(is_more_than_accepted) else { continue };
         if may_carry {

@@ -90,8 +90,8 @@ fn a_database_ahead_or_in_a_newer_format_is_left_alone() {
         db.execute("UPDATE __dbx_migrations SET format = 2");
         fixture.update(&db, &[]).fails().says("upgrade dbx");
         assert_eq!(logged(&db), "1 2");
-        fixture.write(fixture.folder(1).join("migration.yaml"), "version: 2\n");
-        fixture.update(&db, &[]).fails().says("migration.yaml has version 2");
+        fixture.write(fixture.folder(1).join("migration.yaml"), "version: 99\n");
+        fixture.update(&db, &[]).fails().says("migration.yaml has version 99");
     }
 }
 

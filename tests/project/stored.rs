@@ -47,7 +47,7 @@ fn a_newer_format_is_refused_and_left_alone() {
         (latest, &["remove", "verify", "rebase", "squash All"]),
     ] {
         let text = project.read(&file);
-        project.write(&file, text.replacen("version: 1", "version: 2", 1));
+        project.write(&file, text.replacen("version: 1", "version: 99", 1));
         let before = project.files();
         commands.iter().for_each(|command| drop(project.run(command).exits(1).says("upgrade dbx")));
         assert_eq!(project.files(), before);

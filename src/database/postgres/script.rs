@@ -147,7 +147,7 @@ fn expanded(file: &SqlFile) -> Result<SqlFile> {
         text += &format!("{}{comment}\n{};", &file.text[copied..command.source.start], command.sql);
         copied = command.source.end();
     }
-    Ok(SqlFile { path: file.path.clone(), text: text + &file.text[copied..] })
+    Ok(file.with_text(text + &file.text[copied..]))
 }
 
 /// The statements of a part outside a transaction. The first is `cleanup`, which runs again if another fails.
