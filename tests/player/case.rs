@@ -1,7 +1,7 @@
 //! A case, as data.
 
 use super::{Cell, Mode};
-use crate::support::Engine;
+use crate::support::{Catalog, Engine, Migrator};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Case {
@@ -9,6 +9,7 @@ pub struct Case {
     /// Providers' names. None listed means all, as for `modes`.
     pub engines: Vec<String>,
     pub modes: Vec<String>,
+    pub migrator: Migrator,
     pub steps: Vec<Step>,
 }
 
@@ -25,6 +26,31 @@ pub enum Action {
     Sql(String),
     Query(String, Vec<Vec<Cell>>),
     Rejects(String),
+    /// Every line of the database's outline.
+    Outline(Catalog),
+    ByHand(HandMade),
+    Meanwhile(Writer),
+}
+
+/// An object that stands while the next migration runs, and is then taken away.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct HandMade {
+    pub make: String,
+    /// The message with which it may stop the migration. It is then unmade, and the migration runs again.
+    pub may_stop: Option<String>,
+    pub unmake: String,
+    /// A query and its rows, once the migration has applied.
+    pub kept: Option<(String, Vec<Vec<Cell>>)>,
+    /// Unmakes it under the names that the migration has given.
+    pub tidy: String,
+}
+
+/// A transaction that is open when the next migration starts.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Writer {
+    pub first: String,
+    /// Runs once the migration waits for the transaction.
+    pub then: String,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]

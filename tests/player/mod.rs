@@ -11,9 +11,9 @@ mod play;
 mod read;
 mod write;
 
-pub use case::{Action, Added, Applies, Case, Change, Step};
+pub use case::{Action, Added, Applies, Case, Change, HandMade, Step, Writer};
 pub use expected::Cell;
 pub use mode::Mode;
 pub use paper::follow_on_paper;
-pub use play::{Fault, Stage};
+pub use play::{Checks, Fault, Stage};
 pub use read::{read_cases, read_rows};

@@ -6,7 +6,7 @@ use regress::Regex;
 
 use super::expected::rows_match;
 use super::write::rows_text;
-use super::{Action, Added, Applies, Case, Cell, Change, Mode};
+use super::{Action, Added, Applies, Case, Cell, Change, HandMade, Mode, Writer};
 use crate::support::{Catalog, Database, Engine, Outcome, Project, catalog_difference, run};
 
 #[derive(Debug)]
@@ -23,6 +23,14 @@ impl fmt::Display for Fault {
             None => write!(f, "on an empty database: {}", self.problem),
         }
     }
+}
+
+/// What is checked besides a case's own steps.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Checks {
+    All,
+    /// None that takes a run of dbx of its own: pending changes, the fresh create, drift, the round on an empty database.
+    Cheap,
 }
 
 /// The databases on which any number of cases are played in turn.
@@ -43,9 +51,21 @@ impl Stage {
     }
 
     pub fn play(&self, case: &Case) -> Result<(), Fault> {
+        self.play_in(self.mode, Checks::All, case)
+    }
+
+    pub fn play_in(&self, mode: Mode, checks: Checks, case: &Case) -> Result<(), Fault> {
         self.db.clear();
+        self.db.admit(&case.migrator);
         let mut play = Play {
             stage: self,
+            case,
+            mode,
+            checks,
+            hand_made: Vec::new(),
+            writer: None,
+            has_online_migrations: false,
+            is_halfway: false,
             project: Project::new(),
             position: 0,
             fresh_creates: vec![Catalog::new()],
@@ -53,11 +73,11 @@ impl Stage {
             lowest_reverted: usize::MAX,
         };
         for (index, step) in case.steps.iter().enumerate() {
-            if step.only.as_ref().is_none_or(|only| only == self.db.engine().name()) {
+            if !play.is_halfway && step.only.as_ref().is_none_or(|only| only == self.db.engine().name()) {
                 play.step(&step.action).map_err(|problem| Fault { step: Some(index), problem })?;
             }
         }
-        if self.mode == Mode::Update && !case.has_hand_written_sql() {
+        if mode == Mode::Update && checks == Checks::All && !case.has_hand_written_sql() {
             play.up_and_down_when_empty().map_err(|problem| Fault { step: None, problem })?;
         }
         Ok(())
@@ -66,6 +86,15 @@ impl Stage {
 
 struct Play<'a> {
     stage: &'a Stage,
+    case: &'a Case,
+    mode: Mode,
+    checks: Checks,
+    /// What the next migration meets.
+    hand_made: Vec<&'a HandMade>,
+    writer: Option<&'a Writer>,
+    has_online_migrations: bool,
+    /// An online migration has failed after its first part, as it was expected to. That ends the case.
+    is_halfway: bool,
     project: Project,
     /// How many migrations are applied.
     position: usize,
@@ -77,22 +106,23 @@ struct Play<'a> {
     lowest_reverted: usize,
 }
 
-impl Play<'_> {
-    fn step(&mut self, action: &Action) -> Result<(), String> {
+impl<'a> Play<'a> {
+    fn step(&mut self, action: &'a Action) -> Result<(), String> {
         let db = &self.stage.db;
         match action {
             Action::Model(change) => self.change_model(change),
             Action::Goto(position, applies) => self.go_to(*position, applies),
             Action::Sql(sql) => db.try_execute(sql),
-            Action::Query(sql, expected) => {
-                let rows = db.try_query(sql)?;
-                let cells = |row: &Vec<Option<String>>| {
-                    row.iter().cloned().map(|text| text.map_or(Cell::Null, Cell::Text)).collect()
-                };
-                require(rows_match(sql, expected, &rows), || {
-                    let actual: Vec<_> = rows.iter().map(cells).collect();
-                    format!("wrong rows from {sql}\nexpected {}\n  actual {}", rows_text(expected), rows_text(&actual))
-                })
+            Action::Query(sql, expected) => self.require_rows(sql, expected),
+            Action::Outline(expected) => catalog_difference(expected, &db.outline())
+                .map_or(Ok(()), |facts| Err(format!("the schema has another outline:\n{facts}"))),
+            Action::ByHand(object) => {
+                self.hand_made.push(object);
+                db.try_execute(&object.make)
+            }
+            Action::Meanwhile(writer) => {
+                self.writer = Some(writer);
+                Ok(())
             }
             Action::Rejects(sql) => match db.try_execute(sql) {
                 Ok(()) => Err(format!("the database accepted {sql}")),
@@ -101,6 +131,16 @@ impl Play<'_> {
                 }
             },
         }
+    }
+
+    fn require_rows(&self, sql: &str, expected: &[Vec<Cell>]) -> Result<(), String> {
+        let rows = self.stage.db.try_query(sql)?;
+        let cells =
+            |row: &Vec<Option<String>>| row.iter().cloned().map(|text| text.map_or(Cell::Null, Cell::Text)).collect();
+        require(rows_match(sql, expected, &rows), || {
+            let actual: Vec<_> = rows.iter().map(cells).collect();
+            format!("wrong rows from {sql}\nexpected {}\n  actual {}", rows_text(expected), rows_text(&actual))
+        })
     }
 
     fn change_model(&mut self, change: &Change) -> Result<(), String> {
@@ -127,14 +167,15 @@ impl Play<'_> {
             project.write(&path, format!("{}\n{sql}", fs::read_to_string(&path).unwrap_or_default()));
         }
         self.after_adding()?;
-        self.fresh_creates.push(self.fresh_create()?);
+        self.fresh_creates.push(if self.checks == Checks::All { self.fresh_create()? } else { Catalog::new() });
+        self.has_online_migrations |= change.flags.iter().any(|flag| flag == "--online");
         self.lowest_reverted = number + 1;
         self.go_to(number, &change.applies)
     }
 
     /// What must hold of the project's files whenever a migration has been added.
     fn after_adding(&self) -> Result<(), String> {
-        if self.stage.mode == Mode::Update {
+        if self.mode == Mode::Update && self.checks == Checks::All {
             self.project.dbx(&["migrations", "has-pending-model-changes"]).result()?;
         }
         Ok(())
@@ -146,10 +187,11 @@ impl Play<'_> {
         require(history == on_disk[..self.position], || {
             format!("at migration {} the history is {history:?}", self.position)
         })?;
-        if self.follows_model {
+        if self.follows_model && self.checks == Checks::All {
             self.require_fresh_schema()?;
-            if self.stage.mode == Mode::Update {
-                let drift = self.project.dbx(&["database", "drift", "--connection", self.stage.db.url()]).result()?;
+            if self.mode == Mode::Update {
+                let drift =
+                    self.project.dbx(&["database", "drift", "--connection", &self.stage.db.migrator_url()]).result()?;
                 let is_silent = drift.stderr.is_empty() && drift.stdout.lines().count() == 1;
                 require(is_silent, || format!("`database drift` has something to say: {drift}"))?;
             }
@@ -158,28 +200,61 @@ impl Play<'_> {
     }
 
     fn go_to(&mut self, position: usize, applies: &Applies) -> Result<(), String> {
-        let Stage { db, mode, .. } = self.stage;
-        let before = (*applies != Applies::Always).then(|| (db.catalog(), db.contents()));
-        let outcome = mode.migrate(&self.project, db, self.position, position)?;
-        match applies {
-            Applies::Fails(pattern) | Applies::MayFail(pattern) if !outcome.is_success() => {
-                // A shell has its own exit codes, and cannot word a message as dbx does.
-                if *mode != Mode::Script {
-                    require_failure(&outcome, pattern)?;
-                }
-                let after = Some((db.catalog(), db.contents()));
-                require(before == after, || format!("the failed migration changed the database: {outcome}"))?;
+        let db = &self.stage.db;
+        let may_fail = *applies != Applies::Always || self.hand_made.iter().any(|object| object.may_stop.is_some());
+        // A writer changes the rows, so only the steps that follow can judge them.
+        let writer = self.writer.take();
+        let state = || (db.catalog(), db.history(), writer.is_none().then(|| db.contents()));
+        let before = may_fail.then(state);
+        let outcome = self.mode.migrate(&self.project, db, self.position, position, writer)?;
+        if outcome.is_success() {
+            require(!matches!(applies, Applies::Fails(_)), || format!("migrating to {position} should have failed"))?;
+            for object in std::mem::take(&mut self.hand_made) {
+                let kept = object.kept.as_ref().map_or(Ok(()), |(sql, rows)| self.require_rows(sql, rows));
+                kept.and_then(|()| db.try_execute(&object.tidy))
+                    .map_err(|problem| format!("not kept: {}\n{problem}", object.make))?;
             }
-            Applies::Fails(_) => return Err(format!("migrating to {position} should have failed")),
-            Applies::Always | Applies::MayFail(_) => {
-                outcome.result()?;
-                if self.position == position + 1 && self.lowest_reverted == self.position + 1 {
-                    self.lowest_reverted = self.position;
-                }
-                self.position = position;
+            if self.position == position + 1 && self.lowest_reverted == self.position + 1 {
+                self.lowest_reverted = self.position;
+            }
+            self.position = position;
+            return self.after_migrating();
+        }
+
+        let is_named =
+            |object: &&HandMade| object.may_stop.as_ref().is_some_and(|said| self.fails_with(&outcome, said));
+        let obstacle = self.hand_made.iter().position(is_named);
+        match applies {
+            _ if obstacle.is_some() => {}
+            Applies::Always => return Err(outcome.to_string()),
+            // A shell cannot word every message as dbx does, so only a case that is written for it is held to one.
+            _ if self.mode == Mode::Script && self.case.modes != [Mode::Script.name()] => {}
+            Applies::Fails(pattern) | Applies::MayFail(pattern) => {
+                require(self.fails_with(&outcome, pattern), || unexpected(&outcome, pattern))?
             }
         }
-        self.after_migrating()
+        let after = state();
+        if before.as_ref() != Some(&after) {
+            self.is_halfway = self.has_online_migrations && self.is_unfinished();
+            return require(self.is_halfway, || format!("the failed migration changed the database: {outcome}"));
+        }
+        if let Some(obstacle) = obstacle {
+            db.try_execute(&self.hand_made.remove(obstacle).unmake)?;
+            return self.go_to(position, applies);
+        }
+        self.hand_made.drain(..).try_for_each(|object| db.try_execute(&object.unmake))?;
+        self.is_halfway = self.has_online_migrations && self.is_unfinished();
+        if self.is_halfway { Ok(()) } else { self.after_migrating() }
+    }
+
+    /// A shell has its own exit codes.
+    fn fails_with(&self, outcome: &Outcome, pattern: &str) -> bool {
+        (self.mode == Mode::Script || outcome.code == Some(1)) && is_match(pattern, &outcome.text())
+    }
+
+    fn is_unfinished(&self) -> bool {
+        let list = self.project.dbx(&["migrations", "list", "--connection", self.stage.db.url()]);
+        list.text().contains("unfinished")
     }
 
     fn fresh_create(&self) -> Result<Catalog, String> {
@@ -208,6 +283,8 @@ impl Play<'_> {
             return Ok(());
         }
         self.stage.db.clear();
+        self.stage.db.admit(&self.case.migrator);
+        self.hand_made.clear();
         (self.position, self.follows_model) = (0, true);
         let count = self.fresh_creates.len() - 1;
         (1..=count).chain((0..count).rev()).try_for_each(|position| self.go_to(position, &Applies::Always))
@@ -219,9 +296,11 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> 
 }
 
 fn require_failure(outcome: &Outcome, pattern: &str) -> Result<(), String> {
-    require(outcome.code == Some(1) && is_match(pattern, &outcome.text()), || {
-        format!("expected an error that matches /{pattern}/, but {outcome}")
-    })
+    require(outcome.code == Some(1) && is_match(pattern, &outcome.text()), || unexpected(outcome, pattern))
+}
+
+fn unexpected(outcome: &Outcome, pattern: &str) -> String {
+    format!("expected an error that matches /{pattern}/, but {outcome}")
 }
 
 fn is_match(pattern: &str, text: &str) -> bool {

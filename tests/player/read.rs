@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use saphyr_parser::{Event, Parser, ScalarStyle};
 use serde_json::Value as Json;
 
-use super::{Action, Added, Applies, Case, Cell, Change, Step};
+use super::{Action, Added, Applies, Case, Cell, Change, HandMade, Step, Writer};
+use crate::support::Migrator;
 
 #[derive(Debug, Clone)]
 enum Node {
@@ -134,6 +135,10 @@ fn case(node: Node) -> Case {
         name: fields.text("name").expect("a case has a name"),
         engines: fields.texts("engines"),
         modes: fields.texts("modes"),
+        migrator: Migrator {
+            is_owner: fields.text("role").inspect(|role| assert_eq!(role, "owner", "the one role")).is_some(),
+            settings: fields.files("settings"),
+        },
         steps: fields.take("steps").expect("a case has steps").list().into_iter().map(step).collect(),
     };
     let only = case.steps.iter().filter_map(|step| step.only.as_ref());
@@ -166,6 +171,19 @@ fn step(node: Node) -> Step {
         Action::Goto(position.parse().expect("goto takes a number"), fields.applies())
     } else if let Some(sql) = fields.text("sql") {
         Action::Sql(sql)
+    } else if let Some(outline) = fields.take("outline") {
+        Action::Outline(outline.list().into_iter().map(Node::text).collect())
+    } else if let Some(make) = fields.text("by_hand") {
+        let unmake = fields.text("unmake").expect("a hand-made object has `unmake`");
+        Action::ByHand(HandMade {
+            make,
+            may_stop: fields.text("may_stop"),
+            kept: fields.text("kept").map(|query| (query, fields.take("rows").expect("`kept` has rows").rows())),
+            tidy: fields.text("tidy").unwrap_or_else(|| unmake.clone()),
+            unmake,
+        })
+    } else if let Some(first) = fields.text("meanwhile") {
+        Action::Meanwhile(Writer { first, then: fields.text("then").unwrap_or_default() })
     } else if let Some(query) = fields.text("query") {
         Action::Query(query, fields.take("rows").expect("a query has rows").rows())
     } else {

@@ -14,6 +14,12 @@ impl Display for Case {
                 writeln!(f, "  {key}: [{}]", names.join(", "))?;
             }
         }
+        if self.migrator.is_owner {
+            writeln!(f, "  role: owner")?;
+        }
+        if !self.migrator.settings.is_empty() {
+            writeln!(f, "  settings: {}", self.migrator.settings.iter().cloned().collect::<Json>())?;
+        }
         writeln!(f, "  steps:")?;
         self.steps
             .iter()
@@ -67,6 +73,19 @@ fn entries(step: &Step) -> Vec<String> {
             entries.extend([format!("query: {}", scalar(sql)), format!("rows: {}", rows_text(rows))])
         }
         Action::Rejects(sql) => entries.push(format!("rejects: {}", scalar(sql))),
+        Action::Outline(lines) => entries.push(format!("outline: {}", list(lines.iter().map(|line| quoted(line))))),
+        Action::ByHand(object) => {
+            entries.push(format!("by_hand: {}", scalar(&object.make)));
+            entries.extend(object.may_stop.iter().map(|pattern| format!("may_stop: {}", quoted(pattern))));
+            entries.push(format!("unmake: {}", scalar(&object.unmake)));
+            if let Some((sql, rows)) = &object.kept {
+                entries.extend([format!("kept: {}", scalar(sql)), format!("rows: {}", rows_text(rows))]);
+            }
+            entries.extend((object.tidy != object.unmake).then(|| format!("tidy: {}", scalar(&object.tidy))));
+        }
+        Action::Meanwhile(writer) => {
+            entries.extend([format!("meanwhile: {}", scalar(&writer.first)), format!("then: {}", scalar(&writer.then))])
+        }
     }
     entries
 }

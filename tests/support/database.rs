@@ -7,7 +7,7 @@ use std::path::Path;
 use super::postgres::Postgres;
 use super::sqlite::Sqlite;
 use super::sqlserver::{SqlServer, sqlserver_connection};
-use super::{Outcome, postgres_url, tool};
+use super::{Outcome, outline, postgres_url, tool};
 
 /// Values as the engine prints them; `None` is NULL. Bytes are `\x` and lower-case hex.
 pub type Row = Vec<Option<String>>;
@@ -88,6 +88,15 @@ pub fn databases() -> impl Iterator<Item = Database> {
     Engine::ALL.into_iter().filter_map(Engine::database)
 }
 
+/// How the session that migrates differs from the tests' own.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Migrator {
+    /// On PostgreSQL, a role that owns the database and is no superuser.
+    pub is_owner: bool,
+    /// PostgreSQL's settings, or SQLite's pragmas, by name.
+    pub settings: Vec<(String, String)>,
+}
+
 /// What an engine must supply to be tested. Dropping it removes the database.
 pub(super) trait Backend: Send + Sync {
     fn url(&self) -> &str;
@@ -102,6 +111,13 @@ pub(super) trait Backend: Send + Sync {
     /// Each table's quoted name, and its quoted columns in the order of their names.
     fn tables(&self) -> Result<BTreeMap<String, Vec<String>>, String>;
     fn catalog(&self) -> Result<Catalog, String>;
+    fn admit(&self, _migrator: &Migrator) {}
+    fn migrator_url(&self) -> String {
+        self.url().to_owned()
+    }
+    fn write_during(&self, _first: &str, _then: &str, _work: &mut (dyn FnMut() + Send)) -> Result<(), String> {
+        Err("this engine has no concurrent writer".to_owned())
+    }
 }
 
 /// No connection stays open between calls, unless [`Database::stay_connected`] asks for one.
@@ -153,6 +169,22 @@ impl Database {
     /// What `--connection` takes.
     pub fn url(&self) -> &str {
         self.backend.url()
+    }
+
+    /// Has [`Database::migrator_url`] and [`Database::run_script`] connect as `migrator`, until the database is cleared.
+    pub fn admit(&self, migrator: &Migrator) {
+        self.backend.admit(migrator);
+    }
+
+    pub fn migrator_url(&self) -> String {
+        self.backend.migrator_url()
+    }
+
+    /// Runs `first` in a transaction, starts `work`, and once that waits or has ended runs `then` and commits.
+    pub fn write_during<T: Send>(&self, first: &str, then: &str, work: impl Fn() -> T + Sync) -> Result<T, String> {
+        let mut result = None;
+        self.backend.write_during(first, then, &mut || result = Some(work()))?;
+        Ok(result.expect("the work has run"))
     }
 
     pub fn exists(&self) -> bool {
@@ -219,6 +251,12 @@ impl Database {
     #[track_caller]
     pub fn catalog(&self) -> Catalog {
         self.expect("the catalog", self.backend.catalog())
+    }
+
+    /// The shape of the schema, in words that a test can work out without SQL.
+    #[track_caller]
+    pub fn outline(&self) -> Catalog {
+        self.query(outline::query(self.engine)).into_iter().map(fact).collect()
     }
 
     #[track_caller]

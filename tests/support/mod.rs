@@ -16,6 +16,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod database;
+mod outline;
 mod postgres;
 mod process;
 mod project;
@@ -25,7 +26,7 @@ mod sqlite;
 mod sqlserver;
 pub mod tsql;
 
-pub use database::{Catalog, Contents, Database, Engine, Row, catalog_difference, databases};
+pub use database::{Catalog, Contents, Database, Engine, Migrator, Row, catalog_difference, databases};
 pub use postgres::{microseconds, postgres_url};
 pub use process::{DBX, Outcome, command, run};
 pub use project::{Project, repository};

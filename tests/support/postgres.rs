@@ -3,15 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
-use std::{env, process};
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+use std::{env, process, thread};
 
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::runtime::{Builder, Runtime};
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
 use super::database::{Backend, columns_by_table, fact};
 use super::sql_text::without_casts;
-use super::{Catalog, Outcome, Row, command, run, skip};
+use super::{Catalog, Migrator, Outcome, Row, command, run, skip};
 
 const OWN_OBJECTS: &str = "
     WITH schemas AS (SELECT oid, nspname FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'),
@@ -53,6 +55,25 @@ const FACTS: &str = "
     SELECT format('sequence %I.%I %s to %s', s.nspname, c.relname, q.seqtypid::regtype, q.seqmax), NULL
     FROM pg_sequence q JOIN pg_class c ON c.oid = q.seqrelid JOIN schemas s ON s.oid = c.relnamespace";
 
+/// What a case may have left in a database, outside its schemas.
+const LEFTOVERS: &str = "
+    SELECT format('DROP EVENT TRIGGER %I;', evtname) FROM pg_event_trigger
+    UNION ALL SELECT format('DROP PUBLICATION %I;', pubname) FROM pg_publication
+    UNION ALL SELECT format('ALTER DATABASE %I RESET ALL;', datname)
+    FROM pg_database d JOIN pg_db_role_setting ON setdatabase = d.oid AND setrole = 0 WHERE datname = current_database()
+    UNION ALL SELECT format('ALTER DATABASE %I OWNER TO SESSION_USER;', datname)
+    FROM pg_database WHERE datname = current_database() AND pg_get_userbyid(datdba) <> session_user
+    UNION ALL SELECT DISTINCT format('ALTER DEFAULT PRIVILEGES FOR ROLE %s REVOKE ALL ON %s FROM %s;', defaclrole::regrole,
+        CASE defaclobjtype WHEN 'r' THEN 'TABLES' ELSE 'SEQUENCES' END,
+        CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+    FROM pg_default_acl, aclexplode(defaclacl)
+    WHERE defaclnamespace = 0 AND defaclobjtype IN ('r', 'S') AND grantee <> defaclrole";
+
+const IS_WAITED_FOR: &str =
+    "SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))";
+/// A migration that only tries for its locks is never seen to wait.
+const WRITERS_PATIENCE: Duration = Duration::from_secs(3);
+
 /// The server on which tests make their databases. Skips if there is none.
 #[track_caller]
 pub fn postgres_url() -> Option<String> {
@@ -69,6 +90,9 @@ pub struct Postgres {
     url: String,
     stays_connected: AtomicBool,
     session: Mutex<Option<Session>>,
+    migrator_url: Mutex<Option<String>>,
+    /// Of the role that is named after the database, once that has been made.
+    password: OnceLock<String>,
 }
 
 impl Postgres {
@@ -83,6 +107,8 @@ impl Postgres {
             name,
             stays_connected: AtomicBool::new(false),
             session: Mutex::new(None),
+            migrator_url: Mutex::new(None),
+            password: OnceLock::new(),
         }
     }
 
@@ -95,6 +121,9 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         // A server that a test has stopped cannot be tidied, and a panic here would hide the test's own.
         let _ = self.on_server(&format!("DROP DATABASE IF EXISTS {} WITH (FORCE)", self.name));
+        if self.password.get().is_some() {
+            let _ = self.on_server(&format!("DROP ROLE {}", self.name));
+        }
     }
 }
 
@@ -113,9 +142,57 @@ impl Backend for Postgres {
     }
 
     fn clear(&self) {
-        let drops = format!("{OWN_OBJECTS} SELECT format('DROP SCHEMA %I CASCADE;', nspname) FROM schemas");
+        let drops = format!(
+            "{OWN_OBJECTS} {LEFTOVERS} UNION ALL SELECT format('DROP SCHEMA %I CASCADE;', nspname) FROM schemas"
+        );
         let drops: String = self.query(&drops).expect("the schemas are listed").into_iter().map(fact).collect();
-        self.execute(&format!("{drops} CREATE SCHEMA public")).expect("the database is cleared");
+        self.execute(&format!("SET ROLE NONE; {drops} CREATE SCHEMA public; GRANT ALL ON SCHEMA public TO PUBLIC"))
+            .expect("the database is cleared");
+        *self.migrator_url.lock().unwrap() = None;
+        if drops.contains("RESET ALL") {
+            // It may have started with those settings.
+            *self.session.lock().unwrap() = None;
+        }
+    }
+
+    fn admit(&self, migrator: &Migrator) {
+        let mut url = self.url.clone();
+        if migrator.is_owner {
+            let name = &self.name;
+            let password = self.password.get_or_init(|| {
+                let password = format!("{:032x}", fastrand::u128(..));
+                self.execute(&format!("CREATE ROLE {name} LOGIN PASSWORD '{password}'")).expect("the role is created");
+                password
+            });
+            self.execute(&format!("ALTER DATABASE {name} OWNER TO {name}")).expect("the role gets the database");
+            let (scheme, rest) = self.url.split_once("://").expect("a URL");
+            url = format!("{scheme}://{name}:{password}@{}", rest.split_once('@').map_or(rest, |(_, host)| host));
+        }
+        if !migrator.settings.is_empty() {
+            let option = |(name, value): &(String, String)| format!("-c {name}={}", value.replace(' ', "\\ "));
+            let options = migrator.settings.iter().map(option).collect::<Vec<_>>().join(" ");
+            let separator = if url.contains('?') { '&' } else { '?' };
+            url = format!("{url}{separator}options={}", utf8_percent_encode(&options, NON_ALPHANUMERIC));
+        }
+        *self.migrator_url.lock().unwrap() = Some(url);
+    }
+
+    fn migrator_url(&self) -> String {
+        self.migrator_url.lock().unwrap().clone().unwrap_or_else(|| self.url.clone())
+    }
+
+    fn write_during(&self, first: &str, then: &str, work: &mut (dyn FnMut() + Send)) -> Result<(), String> {
+        thread::scope(|scope| {
+            // Inside the scope, so that an error ends the session before the work is waited for.
+            let session = Session::open(&self.url)?;
+            session.query(&format!("BEGIN; {first}"))?;
+            let (work, start) = (scope.spawn(work), Instant::now());
+            while !work.is_finished() && start.elapsed() < WRITERS_PATIENCE && session.query(IS_WAITED_FOR)?.is_empty()
+            {
+                thread::sleep(Duration::from_millis(10));
+            }
+            session.query(&format!("{then}; COMMIT")).map(drop)
+        })
     }
 
     fn stay_connected(&self) {
@@ -137,7 +214,7 @@ impl Backend for Postgres {
     /// psql reports an error in plain SQL through its exit code only with `ON_ERROR_STOP`.
     fn run_script(&self, script: &Path) -> Outcome {
         let mut shell = command("psql");
-        shell.args(["--no-psqlrc", "--quiet", "--set", "ON_ERROR_STOP=1", "--dbname", &self.url, "--file"]);
+        shell.args(["--no-psqlrc", "--quiet", "--set", "ON_ERROR_STOP=1", "--dbname", &self.migrator_url(), "--file"]);
         run(shell.arg(script))
     }
 

@@ -1,11 +1,17 @@
 //! Child processes that see none of the developer's settings.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::process::{Command, Output, Stdio};
 use std::{env, fmt};
 
 /// The binary under test.
 pub const DBX: &str = env!("CARGO_BIN_EXE_dbx");
+
+/// The binary that projects run: `DBX_TEST_BINARY`, such as an optimised build, or else [`DBX`].
+pub fn binary() -> OsString {
+    let given = env::var_os("DBX_TEST_BINARY").filter(|path| !path.is_empty());
+    given.map_or_else(|| DBX.into(), |path| std::fs::canonicalize(path).expect("DBX_TEST_BINARY is a file").into())
+}
 
 /// A command with no input and an environment that holds no connection, `PG*` variable or home folder.
 pub fn command(program: impl AsRef<OsStr>) -> Command {

@@ -7,7 +7,8 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{DBX, Outcome, command, run};
+use super::process::binary;
+use super::{Outcome, command, run};
 
 /// A path in this repository, such as `fixtures/models/shop.yaml`.
 pub fn repository(path: &str) -> PathBuf {
@@ -59,7 +60,7 @@ impl Project {
 
     /// dbx in this folder, for tests that set variables or keep the process running.
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut dbx = command(DBX);
+        let mut dbx = command(binary());
         dbx.current_dir(self.root()).args(arguments);
         dbx
     }

@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::thread;
+use std::time::Duration;
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
@@ -10,12 +13,17 @@ use tempfile::TempDir;
 
 use super::database::{Backend, columns_by_table, fact};
 use super::sql_text::{clauses, tokens};
-use super::{Catalog, Outcome, Row, command, run};
+use super::{Catalog, Migrator, Outcome, Row, command, run};
 
 const OWN_TABLES: &str = "(SELECT name, sql FROM sqlite_schema
     WHERE type = 'table' AND name NOT GLOB 'sqlite_*' AND name <> '__dbx_migrations')";
 
+/// SQLite does not show who waits for a lock, so the writer gives a migration this long to reach it.
+const WRITERS_PAUSE: Duration = Duration::from_millis(80);
+
 pub struct Sqlite {
+    /// What the shell starts with.
+    pragmas: Mutex<String>,
     path: PathBuf,
     url: String,
     _folder: Option<TempDir>,
@@ -29,7 +37,12 @@ impl Sqlite {
     }
 
     pub fn at(path: &Path) -> Self {
-        Self { path: path.to_owned(), url: format!("sqlite://{}", path.display()), _folder: None }
+        Self {
+            path: path.to_owned(),
+            url: format!("sqlite://{}", path.display()),
+            pragmas: Mutex::default(),
+            _folder: None,
+        }
     }
 
     fn with<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T, String> {
@@ -57,6 +70,29 @@ impl Backend for Sqlite {
 
     fn clear(&self) {
         self.create();
+        self.pragmas.lock().unwrap().clear();
+        for suffix in ["-wal", "-shm"] {
+            let _ = fs::remove_file(format!("{}{suffix}", self.path.display()));
+        }
+    }
+
+    /// Some pragmas stay with the file. The others reach only the shell.
+    fn admit(&self, migrator: &Migrator) {
+        let pragmas: String =
+            migrator.settings.iter().map(|(name, value)| format!("PRAGMA {name} = {value};")).collect();
+        self.execute(&pragmas).expect("the pragmas are set");
+        *self.pragmas.lock().unwrap() = pragmas;
+    }
+
+    fn write_during(&self, first: &str, then: &str, work: &mut (dyn FnMut() + Send)) -> Result<(), String> {
+        thread::scope(|scope| {
+            self.with(|connection| {
+                connection.execute_batch(&format!("BEGIN IMMEDIATE; {first}"))?;
+                scope.spawn(work);
+                thread::sleep(WRITERS_PAUSE);
+                connection.execute_batch(&format!("{then}; COMMIT"))
+            })
+        })
     }
 
     fn execute(&self, sql: &str) -> Result<(), String> {
@@ -71,7 +107,8 @@ impl Backend for Sqlite {
     fn run_script(&self, script: &Path) -> Outcome {
         let folder = self.path.parent().expect("the database lies in a folder");
         let mut shell = command("sqlite3");
-        shell.current_dir(folder).args(["-cmd", "PRAGMA foreign_keys = ON"]).arg(&self.path);
+        let pragmas = format!("PRAGMA foreign_keys = ON; {}", self.pragmas.lock().unwrap());
+        shell.current_dir(folder).args(["-cmd", &pragmas]).arg(&self.path);
         run(shell.stdin(File::open(script).expect("the script exists")))
     }
 
