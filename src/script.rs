@@ -1,10 +1,15 @@
 //! Decides what a script holds: the checks on the history, and each migration with the condition under which it runs.
 
+use std::collections::BTreeMap;
+
 use crate::database::history::{FORMAT, Table};
 use crate::database::script::{Block, Check, Part, Script};
 use crate::migrations::{self, Direction, Migration, MigrationId, Migrations, SqlFile};
-use crate::migrator::{Action, Applied, Step, parts, plan};
+use crate::migrator::{Action, Applied, Step, ordered_pairs, parts, plan};
 use crate::{Provider, Result, database};
+
+const OUT_OF_ORDER: &str = "cannot run out of order: it does not commute with a later migration that is applied; move it \
+    and the other pending ones behind that with dbx migrations rebase --last";
 
 pub(crate) struct Request<'a> {
     /// Where the database is. It may name an original inside a squash.
@@ -39,6 +44,10 @@ pub(crate) fn write(migrations: &Migrations, request: &Request<'_>) -> Result<St
         let later = all[target..].iter().filter(|migration| !is_reverted(migration)).flat_map(ids_of_family);
         let later = later.filter(|id| start.iter().all(|member| member.id != **id));
         writer.forbid(later.collect(), "is applied, and this script starts before it");
+    }
+
+    if reverted.is_empty() {
+        writer.check_order(all, &start, target, request.idempotent)?;
     }
 
     if !request.idempotent {
@@ -89,6 +98,15 @@ fn history_at<'a>(migrations: &'a Migrations, name: &str) -> Result<Vec<&'a Migr
 
 fn ids_of_family(migration: &Migration) -> impl Iterator<Item = &MigrationId> {
     std::iter::once(&migration.id).chain(migration.replaced_ids())
+}
+
+/// The migrations that a database can take one by one, each with the squashes whose row would stand for its own.
+fn singles<'a>(list: &'a [Migration], squashes: &[&'a MigrationId]) -> Vec<(&'a Migration, Vec<&'a MigrationId>)> {
+    let within = |migration: &'a Migration| match migration.replaces.is_empty() {
+        true => vec![(migration, squashes.to_vec())],
+        false => singles(&migration.originals, &[squashes, &[&migration.id]].concat()),
+    };
+    list.iter().flat_map(within).collect()
 }
 
 struct Writer {
@@ -166,6 +184,45 @@ impl Writer {
             condition += &format!(" OR {}", self.any_of([&squash.id]));
         }
         self.check_that(&condition, &last.id, "or a migration before it is not applied, and this script starts there");
+    }
+
+    /// Stops before a migration would run after a later one that it does not commute with.
+    fn check_order(&mut self, all: &[Migration], start: &[&Migration], target: usize, idempotent: bool) -> Result<()> {
+        let is_due = |(single, squashes): &(&Migration, Vec<&MigrationId>)| {
+            let is_held = |id: &MigrationId| start.binary_search_by(|member| member.id.cmp(id)).is_ok();
+            !is_held(&single.id) && !squashes.iter().any(|id| is_held(id))
+        };
+        let mut list: Vec<_> = singles(&all[..target], &[]).into_iter().filter(is_due).collect();
+        let count = list.len();
+        list.extend(singles(&all[target..], &[]));
+        // A plain script refuses any of its own migrations that is applied.
+        if !idempotent && list.len() == count {
+            return Ok(());
+        }
+        let migrations: Vec<_> = list.iter().map(|(migration, _)| *migration).collect();
+        // A CASE gives one earlier migration for each later one, so the pairs are dealt out to as few as will do.
+        let (mut cases, mut dealt) = (BTreeMap::<_, String>::new(), BTreeMap::<_, usize>::new());
+        for (earlier, later) in ordered_pairs(&migrations, count, self.provider)? {
+            let squashes = &list[earlier].1;
+            let round = dealt.entry((squashes, later)).and_modify(|round| *round += 1).or_default();
+            let [earlier, later] = [earlier, later].map(|index| self.table.literal(migrations[index].id.as_str()));
+            *cases.entry((squashes, *round)).or_default() += &format!("\n    WHEN {later} THEN {earlier}");
+        }
+        let history = self.table.name;
+        let query = |((squashes, _), case): (&(&Vec<&MigrationId>, usize), &String)| {
+            let unsquashed = match &squashes[..] {
+                [] => String::new(),
+                ids => format!(" AND NOT {}", self.any_of(ids.iter().copied())),
+            };
+            format!(
+                "SELECT earlier AS id FROM (SELECT CASE id{case}\nEND AS earlier FROM {history}) AS pairs\n\
+                 WHERE earlier NOT IN (SELECT id FROM {history}){unsquashed}"
+            )
+        };
+        for offenders in cases.iter().map(query).collect::<Vec<_>>() {
+            self.check(offenders, OUT_OF_ORDER);
+        }
+        Ok(())
     }
 
     fn block(&mut self, action: Action<'_>, condition: Option<String>) -> Result<()> {

@@ -55,6 +55,14 @@ pub(crate) fn backend(provider: Provider) -> &'static dyn Backend {
     }
 }
 
+pub(crate) fn syntax(provider: Provider) -> tokens::Syntax {
+    match provider {
+        Provider::Sqlite => sqlite::SYNTAX,
+        Provider::Postgres => postgres::SYNTAX,
+        Provider::SqlServer => sqlserver::SYNTAX,
+    }
+}
+
 /// How an engine's catalog is read and compared.
 #[cfg(feature = "cli")]
 pub(crate) fn catalog(provider: Provider) -> &'static dyn crate::catalog::Engine {

@@ -46,7 +46,6 @@ impl<'a> Token<'a> {
     }
 
     /// The text without its quotes.
-    #[cfg(any(feature = "sqlite", feature = "cli"))]
     pub fn unquoted(&self) -> std::borrow::Cow<'a, str> {
         let inside = self.text.get(1..self.text.len().saturating_sub(1));
         match (self.kind, self.text.chars().next(), inside) {

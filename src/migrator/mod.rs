@@ -3,6 +3,8 @@
 mod audit;
 #[cfg(feature = "cli")]
 mod baseline;
+mod footprint;
+mod order;
 pub(crate) mod parts;
 mod plan;
 #[cfg(feature = "cli")]
@@ -17,10 +19,13 @@ use crate::database::{self, Connection, Database, Event, Job, Options};
 use crate::migrations::{Direction, MigrationId, Migrations};
 use crate::{Error, ErrorKind, Provider, Result};
 use audit::Audit;
+pub(crate) use order::report_out_of_order;
 pub(crate) use plan::{Action, Applied, Step, plan};
 #[cfg(feature = "cli")]
 pub(crate) use {
     baseline::{baseline, require_known_state, require_unchanged},
+    footprint::{Footprint, Object},
+    order::{move_last, ordered_pairs},
     plan::is_applied,
     repair::{Repair, Unfinished, repair},
     status::{Standing, Status, status},
@@ -64,6 +69,10 @@ impl<'a> Update<'a> {
             first.parts_done = done;
         } else {
             audit.refuse_unfinished()?;
+        }
+        // A rebase may be what has edited a file, and `repair` is no answer to that.
+        if let Ok(steps) = &steps {
+            order::refuse_clashes(self.migrations, steps, records, provider)?;
         }
         audit.refuse_edited(provider)?;
         steps
@@ -127,22 +136,6 @@ fn point_to_baseline(failure: Error, database: &mut dyn Database, is_new: bool, 
 
 pub(crate) fn applied(records: &[Record]) -> Applied<'_> {
     records.iter().map(|record| record.id.as_str()).collect()
-}
-
-/// Reports each step that applies a migration older than one that stays applied.
-pub(crate) fn report_out_of_order(steps: &[Step<'_>], records: &[Record], options: &Options) {
-    let mut staying = applied(records);
-    for step in steps {
-        match step.action {
-            Action::Run(migration, Direction::Down) => staying.retain(|id| *id < migration.id.as_str()),
-            Action::Adopt(squash) => staying.retain(|id| squash.replaces.iter().all(|gone| gone.as_str() != *id)),
-            Action::Run(migration, Direction::Up) => {
-                if let Some(after) = staying.last().filter(|last| **last > migration.id.as_str()) {
-                    options.report(Event::OutOfOrder { id: &migration.id, after });
-                }
-            }
-        }
-    }
 }
 
 fn run_steps<'a>(

@@ -70,6 +70,20 @@ impl Delta {
         replace(schema, &self.before, &self.after)
     }
 
+    /// `schema` with the objects that the migration touches as it found them, and as it left them.
+    pub fn laid_over(&self, schema: &Schema) -> [Schema; 2] {
+        let sides = [&self.before, &self.after];
+        sides.map(|side| {
+            let mut whole = schema.clone();
+            whole.tables.retain(|table| sides.iter().all(|side| side.table(&table.name).is_none()));
+            whole.tables.extend(side.tables.iter().cloned());
+            whole.views.retain(|view| sides.iter().all(|side| side.view(&view.name).is_none()));
+            whole.views.extend(side.views.iter().cloned());
+            whole.sort();
+            whole
+        })
+    }
+
     /// As [`Self::apply`], backwards.
     pub fn undo(&self, schema: &mut Schema) -> Result<(), String> {
         replace(schema, &self.after, &self.before)

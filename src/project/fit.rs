@@ -4,6 +4,7 @@ use super::consistency::check_schema;
 use super::history::Entry;
 use super::manifest::{Lineage, THIS_DBX};
 use super::merge::merge;
+use super::place::Place;
 use crate::Provider;
 use crate::migrations::Direction;
 use crate::schema::Schema;
@@ -17,11 +18,16 @@ pub(super) enum Fit {
     Conflict(String),
 }
 
-/// Tries `entry` on `schema`, which the migrations of `lineage` have left. Only a fresh one changes `schema`.
-pub(super) fn fit(entry: &Entry, lineage: &Lineage, schema: &mut Schema) -> Fit {
+/// Tries a migration on `schema`, which the migrations of `lineage` have left. Only a fresh one changes `schema`.
+pub(super) fn fit(place: Place<'_>, lineage: &Lineage, schema: &mut Schema) -> Fit {
+    let Place { entry, base, .. } = place;
     let (header, delta) = (&entry.manifest.header, &entry.manifest.delta);
-    // Another version of dbx may word the same change differently, so its SQL proves nothing.
-    let compare_sql = header.follows != lineage.digest() && header.dbx == THIS_DBX && !delta.is_empty();
+    // The SQL of another dbx can be judged only against its base, and an upgrade must not unsettle what is past.
+    let can_judge = || {
+        header.dbx == THIS_DBX
+            || (!(base.unseen.is_empty() && base.displaced.is_empty()) && (!base.is_past || place.clash().is_some()))
+    };
+    let compare_sql = header.follows != lineage.digest() && !delta.is_empty() && can_judge();
     let old = compare_sql.then(|| schema.clone());
     let stale = |why, schema: &Schema| merge(delta, schema).map_or_else(Fit::Conflict, |next| Fit::Stale { why, next });
     if let Err(why) = delta.apply(schema) {
@@ -33,12 +39,14 @@ pub(super) fn fit(entry: &Entry, lineage: &Lineage, schema: &mut Schema) -> Fit 
         return Fit::Conflict(why);
     }
     let Some(old) = old else { return Fit::Fresh };
-    let differing = entry.generate(&old, schema, &generated_providers(entry)).map(|files| {
-        files.into_iter().find(|(name, file)| header.generated.contains_key(name) && !header.wrote(name, file))
-    });
-    let fit = match differing {
+    let outdated = entry
+        .generate(&old, schema, &generated_providers(entry))
+        .map(|files| place.outdated(&old, &files).into_iter().find(|name| header.generated.contains_key(name)));
+    let fit = match outdated {
         Ok(None) => return Fit::Fresh,
-        Ok(Some((name, _))) => stale(format!("{name} was written for another schema"), &old),
+        // This dbx may refuse what another has written, wherever it stands.
+        _ if header.dbx != THIS_DBX && place.files_on_base(&old).is_none() => return Fit::Fresh,
+        Ok(Some(name)) => stale(format!("{name} was written for another schema"), &old),
         Err(error) => Fit::Conflict(error.message().to_owned()),
     };
     *schema = old;

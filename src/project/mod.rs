@@ -2,6 +2,7 @@
 
 mod add;
 mod applied;
+mod base;
 mod consistency;
 mod delta;
 mod fit;
@@ -10,6 +11,7 @@ mod history;
 mod manifest;
 mod merge;
 mod parallel;
+mod place;
 mod providers;
 mod rebase;
 mod remove;

@@ -3,17 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use super::add::{in_words, loss_lines};
+use super::base::bases;
 use super::fit::{Fit, fit, generated_providers};
 use super::format::Objects;
 use super::history::{self, Entry, file_names};
 use super::manifest::{self, Header, Lineage, Manifest, THIS_DBX};
+use super::place::{Clash, Place};
 use super::providers::{self, Filled};
 use super::snapshot::{self, SNAPSHOT};
-use super::sql::{self, Plans};
+use super::sql::{self, Files, Plans};
 use super::staging::Staging;
 use super::{Project, Source, delta, verify};
 use crate::diff::{self, Change, Settled};
-use crate::migrations::{self, MANIFEST, MigrationId, Migrations};
+use crate::migrations::{self, MANIFEST, MigrationId, Migrations, SqlFile};
 use crate::schema::Schema;
 use crate::{Error, ErrorKind, Provider, Result};
 
@@ -33,6 +35,8 @@ pub(crate) struct Rebase {
     /// Old and new ids.
     pub moved: Vec<(MigrationId, MigrationId)>,
     pub rewritten: Vec<Rewritten>,
+    /// The pairs that now have an order, which a database may have broken already.
+    pub clashes: Vec<Clash>,
     pub filled: Vec<Filled>,
     pub snapshot_changed: bool,
     /// The hand-edited files that wait for someone to merge the new SQL into them.
@@ -64,8 +68,10 @@ impl Project {
         let latest_change = entries.iter().rposition(|entry| !entry.manifest.delta.is_empty());
         let (mut schema, mut lineage) = (Schema::default(), Lineage::default());
         let count = entries.len();
-        for (index, entry) in entries.iter_mut().enumerate() {
-            let stale = match fit(entry, &lineage, &mut schema) {
+        for (index, base) in bases(&entries).iter().enumerate() {
+            let place = Place { entry: &entries[index], base, all: &entries };
+            let entry = place.entry;
+            let stale = match fit(place, &lineage, &mut schema) {
                 Fit::Fresh => None,
                 Fit::Stale { why, next } => {
                     let hints = diff::settle(&schema, next.clone(), &entry.manifest.header.hints).hints;
@@ -79,13 +85,31 @@ impl Project {
                 }
                 Fit::Conflict(why) => return Err(conflict(entry, &why, count - index)),
             };
-            if let Some((why, settled)) = stale {
-                let plans = Plans::new(&schema, &settled.schema, &settled.hints)
-                    .map_err(|refusals| source.refuse(&refusals))?;
-                let header =
-                    Header { follows: lineage.digest(), hints: settled.hints.clone(), ..entry.manifest.header.clone() };
-                rebase.rewrite(entry, why, &plans, header)?;
-                schema = settled.schema;
+            let clash = (stale.is_some() || !base.is_past).then(|| place.clash()).flatten();
+            let header = || Header { follows: lineage.digest(), ..entry.manifest.header.clone() };
+            let manifest = match (stale, &clash) {
+                (Some((why, settled)), _) => {
+                    let plans = Plans::new(&schema, &settled.schema, &settled.hints)
+                        .map_err(|refusals| source.refuse(&refusals))?;
+                    let manifest =
+                        rebase.rewrite(place, why, &plans, Header { hints: settled.hints.clone(), ..header() })?;
+                    schema = settled.schema;
+                    Some(manifest)
+                }
+                // Its SQL is right for this order, and the record says that the order was chosen.
+                (None, Some(clash)) => {
+                    let (id, why) = (entry.id.clone(), clash.why());
+                    rebase.rewritten.push(Rewritten { id, why, files: Vec::new(), changes: Vec::new() });
+                    Some(Manifest { header: header(), delta: entry.manifest.delta.clone() }.write())
+                }
+                (None, None) => None,
+            };
+            // No database has a migration under its new id.
+            rebase.clashes.extend(clash.filter(|clash| rebase.moved.iter().all(|(_, id)| *id != clash.later)));
+            let entry = &mut entries[index];
+            if let Some(text) = manifest {
+                entry.manifest = Manifest::parse(&entry.folder.join(MANIFEST), &text)?;
+                rebase.files.push((inside(entry, MANIFEST), text));
             }
             rebase.note_waiting_files(entry);
             lineage.push(&entry.id);
@@ -120,38 +144,36 @@ impl Rebase {
         self.moved.is_empty() && self.rewritten.is_empty() && self.filled.is_empty() && !self.snapshot_changed
     }
 
-    /// Gives `entry` the SQL and the record of `plans`.
-    fn rewrite(&mut self, entry: &mut Entry, why: String, plans: &Plans<'_>, header: Header) -> Result<()> {
-        let folder = PathBuf::from(entry.folder.file_name().unwrap_or_default());
+    /// Gives a migration the SQL of `plans` where its own no longer serves, and returns its new record.
+    fn rewrite(&mut self, place: Place<'_>, why: String, plans: &Plans<'_>, mut header: Header) -> Result<String> {
+        let (entry, first) = (place.entry, &place.entry.manifest.header);
         let files = plans.files(&generated_providers(entry), header.online)?;
+        let outdated = place.outdated(plans.up.old, &files);
+        let is_current = |(name, file): &(String, SqlFile)| outdated.contains(name) || first.wrote(name, file);
+        let (files, worded_otherwise): (Files, Files) = files.into_iter().partition(is_current);
         let mut changed = Vec::new();
-        let first = &entry.manifest.header;
-        for (name, file) in files.iter().filter(|(name, file)| !first.wrote(name, file)) {
+        for (name, file) in files.iter().filter(|(name, _)| outdated.contains(name)) {
             match entry.file(name)? {
                 // Its provider has left the project.
                 None => {}
                 Some(found) if first.wrote(name, &found) => {
-                    self.files.push((folder.join(name), file.text.clone()));
+                    self.files.push((inside(entry, name), file.text.clone()));
                     changed.push(name.clone());
                 }
                 Some(found) if found.checksum() == file.checksum() => {}
                 Some(_) => {
-                    self.files.push((folder.join(format!("{name}{REBASED}")), file.text.clone()));
+                    self.files.push((inside(entry, &format!("{name}{REBASED}")), file.text.clone()));
                     self.to_merge.push(merge_by_hand(&entry.folder.join(name)));
                 }
             }
         }
-        let header = Header {
-            version: sql::version(&files),
-            dbx: THIS_DBX.to_owned(),
-            generated: sql::checksums(&files),
-            ..header
-        };
-        let text = header.write(&manifest::body(&delta::between(plans.up.old, plans.up.new)));
-        entry.manifest = Manifest::parse(&entry.folder.join(MANIFEST), &text)?;
-        self.files.push((folder.join(MANIFEST), text));
+        header.generated.extend(sql::checksums(&files));
+        if worded_otherwise.is_empty() {
+            header = Header { version: 1, dbx: THIS_DBX.to_owned(), ..header };
+        }
+        header.version = header.version.max(sql::version(&files));
         self.rewritten.push(Rewritten { id: entry.id.clone(), why, files: changed, changes: in_words(&plans.up) });
-        Ok(())
+        Ok(header.write(&manifest::body(&delta::between(plans.up.old, plans.up.new))))
     }
 
     /// Repeats what an earlier rebase asked for, as long as it has not been done.
@@ -163,6 +185,11 @@ impl Rebase {
             }
         }
     }
+}
+
+/// The path of a migration's file within the migrations folder.
+fn inside(entry: &Entry, name: &str) -> PathBuf {
+    Path::new(entry.folder.file_name().unwrap_or_default()).join(name)
 }
 
 pub(super) fn merge_by_hand(file: &Path) -> Error {

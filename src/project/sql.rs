@@ -62,7 +62,7 @@ pub(super) fn version(files: &Files) -> u32 {
         // Few files need to be split, which tells a directive from the same words in a user's text.
         let at_most = file.text.lines().filter_map(Directive::parse).map(|line| line.version()).max();
         let at_most = at_most.filter(|version| *version > 1)?;
-        let provider = Provider::ALL.into_iter().find(|provider| name.starts_with(&format!("{provider}.")))?;
+        let provider = provider_of(name)?;
         let Ok(items) = database::backend(provider).split(file) else { return Some(at_most) };
         let version = |item: &Item<'_>| match item {
             Item::Directive { directive, .. } => directive.version(),
@@ -71,6 +71,10 @@ pub(super) fn version(files: &Files) -> u32 {
         items.iter().map(version).max()
     };
     files.iter().filter_map(of_file).max().unwrap_or(1)
+}
+
+pub(super) fn provider_of(name: &str) -> Option<Provider> {
+    Provider::ALL.into_iter().find(|provider| name.starts_with(&format!("{provider}.")))
 }
 
 pub(super) fn texts(files: &Files) -> impl Iterator<Item = (&str, &str)> {

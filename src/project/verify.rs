@@ -1,9 +1,11 @@
 //! Checks that the model, the snapshot and the migrations agree, without a database.
 
+use super::base::bases;
 use super::delta::paired;
 use super::fit::{Fit, fit};
 use super::history::{self, Entry, REBASE, file_names};
 use super::manifest::Lineage;
+use super::place::Place;
 use super::rebase::{self, REBASED};
 use super::snapshot::REBUILD;
 use super::sql::DIRECTIONS;
@@ -24,7 +26,7 @@ pub(crate) enum Check {
     Model,
     /// Every provider has its files, and they can be read.
     Files,
-    /// Each migration starts from the state that its predecessor left.
+    /// Each migration starts from the state that its predecessor left, and commutes with those that it has not seen.
     Order,
     /// The migrations replay to the snapshot.
     Snapshot,
@@ -67,14 +69,26 @@ impl Verdict {
         }
         self.expect(Check::Order, None, rebase::check_squash_is_first(entries))?;
         let (mut schema, mut lineage) = (Schema::default(), Lineage::default());
-        for entry in entries {
-            match fit(entry, &lineage, &mut schema) {
-                Fit::Fresh => {}
+        for (entry, base) in entries.iter().zip(&bases(entries)) {
+            let place = Place { entry, base, all: entries };
+            let stale = |why: &str| match place.clash() {
+                Some(clash) => entry.stale(why).with_hint(clash.hint()),
+                None => entry.stale(why),
+            };
+            match fit(place, &lineage, &mut schema) {
+                Fit::Fresh if base.is_past => {}
+                Fit::Fresh => {
+                    self.expect(
+                        Check::Order,
+                        Some(&entry.id),
+                        place.clash().map_or(Ok(()), |clash| Err(clash.error())),
+                    );
+                }
                 Fit::Stale { why, next } => {
-                    self.expect::<()>(Check::Order, Some(&entry.id), Err(entry.stale(&why)));
+                    self.expect::<()>(Check::Order, Some(&entry.id), Err(stale(&why)));
                     schema = next;
                 }
-                Fit::Conflict(why) => return self.expect(Check::Order, Some(&entry.id), Err(entry.stale(&why))),
+                Fit::Conflict(why) => return self.expect(Check::Order, Some(&entry.id), Err(stale(&why))),
             }
             lineage.push(&entry.id);
         }

@@ -4,6 +4,7 @@
 mod support;
 
 mod add;
+mod commute;
 mod git;
 mod merges;
 mod rebase;

@@ -68,6 +68,13 @@ fn play(first: usize, second: usize, engines: &[Engine]) -> Result<(), String> {
     fs::rename(&folder, &aside).unwrap();
     project.write("migrations/snapshot.yaml", snapshot);
     project.add("B", &edited(BASE, second)).result()?;
+    let fill = |database: &Database| database.execute("INSERT INTO pets (id, tag, keeper_id) VALUES (1, 'Rex', 1)");
+    let ahead: Vec<Database> = engines.iter().filter_map(|engine| engine.database()).collect();
+    for database in &ahead {
+        project.update(database, "Initial").result()?;
+        fill(database);
+        project.update(database, "").result()?;
+    }
     fs::rename(&aside, &folder).unwrap();
 
     let merged = if first == second { edited(BASE, first) } else { edited(&edited(BASE, first), second) };
@@ -79,8 +86,8 @@ fn play(first: usize, second: usize, engines: &[Engine]) -> Result<(), String> {
 
     let fresh = Project::new();
     fresh.add("Initial", &merged).result()?;
-    for (database, expected) in engines.iter().filter_map(|engine| engine.database().zip(engine.database())) {
-        let fill = |database: &Database| database.execute("INSERT INTO pets (id, tag, keeper_id) VALUES (1, 'Rex', 1)");
+    let others = engines.iter().filter_map(|engine| engine.database().zip(engine.database()));
+    for ((database, expected), ahead) in others.zip(&ahead) {
         project.update(&database, "Initial").result()?;
         fill(&database);
         let start = (database.catalog(), database.contents());
@@ -90,6 +97,13 @@ fn play(first: usize, second: usize, engines: &[Engine]) -> Result<(), String> {
         catalog_difference(&expected.catalog(), &database.catalog()).map_or(Ok(()), Err)?;
         if database.contents() != expected.contents() {
             return Err(format!("{:?} is not {:?}", database.contents(), expected.contents()));
+        }
+        // A database that took the later branch first is refused, or ends as any other.
+        match project.update(ahead, "").result() {
+            Ok(_) if ahead.contents() != expected.contents() => return Err("out of order, the rows differ".to_owned()),
+            Ok(_) => catalog_difference(&expected.catalog(), &ahead.catalog()).map_or(Ok(()), Err)?,
+            Err(why) if why.contains("do not commute") || why.contains("was edited") => {}
+            Err(why) => return Err(why),
         }
         project.update(&database, "Initial").result()?;
         if (database.catalog(), database.contents()) != start {

@@ -51,6 +51,12 @@ fn report(rebase: &Rebase, dry_run: bool) {
     if rebase.is_idle() && rebase.to_merge.is_empty() {
         output::line("Nothing to rebase: the migrations replay to the snapshot.");
     }
+    for clash in &rebase.clashes {
+        let (later, earlier) = (&clash.later, &clash.earlier);
+        output::warning(format_args!("a database that has {later} and lacks {earlier} will refuse this order"));
+        let undo = if dry_run { "" } else { "undo this rebase and " };
+        output::hint(format_args!("if such a database is deployed, {undo}run {}", clash.command));
+    }
     if !rebase.moved.is_empty() || rebase.rewritten.iter().any(|migration| !migration.files.is_empty()) {
         output::warning(
             "a database that has applied a migration in its earlier form no longer matches it: recreate the database, \
