@@ -192,18 +192,21 @@ fn a_rename_does_not_commute_with_what_uses_the_name() {
 #[test]
 fn a_pair_that_commutes_runs_out_of_order() {
     let (postgres, both) = (&[Engine::Postgres][..], &Engine::ALL[..]);
-    let pairs: [(Edit, Edit, &[Engine]); 8] = [
+    let pairs: [(Edit, Edit, &[Engine]); 10] = [
         (ADD_NOTE, ADD_SIZE, both),
         (ADD_NOTE, FIX_VIEW, both),
         (ADD_ROW, ADD_NOTE, both),
         (&[("N: 1,", "N: 5,")], &[("N: 2,", "N: 6,")], both),
         (REQUIRE_CODE, ADD_CHILD, both),
+        (REQUIRE_CODE, &[("Name: string\n", "Name: string?\n")], both),
+        (REQUIRE_CODE, FIX_VIEW, both),
         (WIDEN, ADD_INDEX, both),
         (REQUIRE_CODE, ADD_NOTE, postgres),
         // Both take the view down, and put back the same.
         (WIDEN, &[("string(10)", "string(20)")], postgres),
     ];
     for (main, later, engines) in pairs {
+        println!("{main:?}, then {later:?}");
         let merge = Merge::new(main, later, engines);
         merge.project.run("rebase").succeeds();
         merge.arrives();

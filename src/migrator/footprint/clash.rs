@@ -53,7 +53,8 @@ impl Footprint {
             )
         };
         let changed = table.changes.iter().filter(|(_, change)| matters(change)).map(|(column, _)| column);
-        let columns = defined.chain(changed).chain(table.recomputed.iter().filter(|_| is_rebuilt));
+        let recomputed = table.recomputed.iter().filter(|_| is_rebuilt && matters(&Change::Values));
+        let columns = defined.chain(changed).chain(recomputed);
         found.extend(columns.filter(|name| read.all_columns || read.names.contains(*name)).map(|name| column(name)));
         if read.need == Need::Rows && !is_rebuilt && (table.deletes || !table.inserts.is_empty()) {
             found.insert(Object::Rows(name.to_owned()));

@@ -21,6 +21,7 @@ pub(crate) struct Footprint {
     tables: BTreeMap<Name, Table>,
     reads: Vec<Read>,
     /// A hash of the statements, without locks, settings and comments.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only a rebase reads it"))]
     effect: u64,
 }
 

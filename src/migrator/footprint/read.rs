@@ -34,7 +34,10 @@ impl Footprint {
             }
         }
         // Scratch tables and columns are nobody else's concern.
-        footprint.objects.retain(|_, definition| definition.existed || definition.end != End::Gone);
+        let is_scratch = |definition: &Definition| !definition.existed && definition.end == End::Gone;
+        let Self { objects, tables, .. } = &mut footprint;
+        tables.retain(|name, _| !objects.get(&Object::Table(name.clone())).is_some_and(is_scratch));
+        objects.retain(|_, definition| !is_scratch(definition));
         Self { effect: effect.finish(), ..footprint }
     }
 

@@ -5,6 +5,9 @@ use super::read::NOISE;
 use super::{Change, Footprint, Name, Need};
 use crate::database::tokens::Kind;
 
+/// Each migration writes only the rows of its own tables here.
+const COUNTERS: &str = "sqlite_sequence";
+
 impl Footprint {
     /// `rest` starts at the verb of the statement `whole`.
     pub(super) fn write_rows(&mut self, mut rest: Cursor<'_>, whole: Cursor<'_>) -> Option<()> {
@@ -15,8 +18,12 @@ impl Footprint {
         if !(updates || rest.eat("DELETE FROM") || rest.eat("TRUNCATE TABLE") || rest.eat("TRUNCATE")) {
             return None;
         }
+        if rest.eat("OR") {
+            // What to do about a conflict.
+            rest.name();
+        }
         rest.skip(&NOISE);
-        let table = rest.name()?;
+        let table = rest.name().filter(|table| table != COUNTERS)?;
         let (head, filter) = rest.split(&["WHERE"]);
         let columns: Vec<Name> = match updates {
             true => head.after("SET")?.split(&["FROM"]).0.list().filter_map(|mut item| item.name()).collect(),
@@ -38,7 +45,7 @@ impl Footprint {
     }
 
     fn insert(&mut self, mut rest: Cursor<'_>, whole: Cursor<'_>) -> Option<()> {
-        let table = rest.name()?;
+        let table = rest.name().filter(|table| table != COUNTERS)?;
         let listed = rest.bracketed().unwrap_or(Cursor(&[]));
         let columns: Vec<Name> = listed.list().filter_map(|mut item| item.name()).collect();
         self.read(Some(&table), listed, Need::Meaning, None);

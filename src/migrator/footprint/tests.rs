@@ -19,6 +19,7 @@ fn hand_written_sql_is_read_too() {
     for (one, two, expected) in [
         (double, "DO $$ BEGIN IF true THEN UPDATE Items SET price = 1; END IF; END $$", Some("the column items.price")),
         (double, "INSERT INTO public.items (name) VALUES ('a')", Some("the rows of items")),
+        (double, "UPDATE OR ABORT items SET price = 0", Some("the column items.price")),
         (double, "UPDATE items SET name = trim(name)", None),
         (double, &function("UPDATE items SET price = 0 RETURNING 1"), None),
         (double, "-- UPDATE items SET price = 1\nSELECT 'DROP TABLE items' FROM items FOR UPDATE", None),
