@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::dice::{Dice, mix};
 use crate::model::{Id, Model, NameKind, Origin, Property};
+use crate::oracle::Column;
 use crate::values::{Record, Stop, TEXT, Type, Value, cast, number, read, spell, text};
 
 /// The properties that edits want a hint for. What the hint says follows from how all edits together leave them.
@@ -58,7 +59,7 @@ impl Intent {
         }
         let literal = property.ty.sample(new, false, &mut dice);
         let entity = new.entities.iter().find(|entity| entity.property(property.id).is_some());
-        let source = entity.and_then(|entity| {
+        let source = entity.filter(|_| property.aspect.is_none()).and_then(|entity| {
             let is_alike =
                 |other: &&Property| other.ty == property.ty && other.origin == Origin::User && other.id != property.id;
             let source =
@@ -166,6 +167,19 @@ impl Hints {
             let was = old_names.iter().find(|was| (was.scope, was.id) == (now.scope, now.id) && was.name != now.name);
             hints.extend(was.map(|was| ((now.scope, now.id, "was"), was.name.clone())));
         }
+        for entity in &new.entities {
+            let Some(before) = old.find_entity(entity.id()) else { continue };
+            let earlier: Vec<_> = before.references.iter().flat_map(|reference| old.foreign_key(reference)).collect();
+            for now in new.declared_foreign_keys(entity) {
+                // A foreign key of one column stays the same property when it comes to point at another.
+                let is_alone =
+                    |columns: &[Column]| columns.iter().filter(|column| column.owner == now.owner).count() == 1;
+                let is_single = is_alone(&earlier) && is_alone(&new.declared_foreign_keys(entity));
+                let was = earlier.iter().find(|was| was.id == now.id || (is_single && was.owner == now.owner));
+                let was = was.filter(|was| was.property != now.property);
+                hints.extend(was.map(|was| ((entity.id(), now.id, "was"), was.property.clone())));
+            }
+        }
         for body in new.bodies() {
             for property in &body.properties {
                 let backfill = intent.backfill(old, new, property).map(|backfill| backfill.text(new, property.ty));
@@ -179,11 +193,21 @@ impl Hints {
         Self(hints)
     }
 
-    /// Each hint, with its object's name and with its id. One that reads like an earlier one counts as spent.
+    /// An aspect's property has one set of hints, for all of its entities.
+    pub fn suit_aspects(&self, model: &Model) -> bool {
+        model.aspect_members().values().all(|copies| {
+            let mut hints = copies.iter().map(|(entity, copy)| self.of(entity.id(), copy.id).collect::<Vec<_>>());
+            hints.next().is_some_and(|first| hints.all(|other| other == first))
+        })
+    }
+
+    /// Each hint, with its object's name and with its id. One that reads like an earlier one, but for the names in
+    /// it, counts as spent.
     pub fn readings(&self, model: &Model) -> BTreeSet<String> {
         let names = model.names();
         let readings = |(&(_, id, key), text): (&(Id, Id, &str), &String)| {
             let name = names.iter().find(|named| named.id == id).map(|named| &named.name);
+            let text: String = text.split(['[', ']']).step_by(2).collect::<String>().replace(' ', "");
             [format!("{name:?} {key} {text}"), format!("{id} {key} {text}")]
         };
         self.0.iter().flat_map(readings).collect()
@@ -192,14 +216,44 @@ impl Hints {
     /// Adds about `percent` of the hints of `old`, which must do no harm by staying.
     pub fn keeping(mut self, spent: &Self, old: &Model, new: &Model, percent: u64) -> Self {
         for (&(scope, id, key), text) in &spent.0 {
-            // A backfill describes any later change of its kind too: becoming required again, or a new use of an owned type.
-            let is_idle = new.find_entity(scope).is_some()
-                && find(old, id).map(|was| was.nullable) == find(new, id).map(|now| now.nullable);
+            let (was, now) = (find(old, id), find(new, id));
+            // A backfill describes a later change of its kind too: becoming required again.
+            let is_idle = was.map(|was| was.nullable) == now.map(|now| now.nullable);
             // The key reference of an entity in a shared table is not in the file, so dbx has not seen its hint.
             let was_unwritten = old.find_entity(scope).is_some_and(|entity| entity.shares_table && entity.key == [id]);
-            if mix(id, percent) % 100 < percent && !was_unwritten && (key != "backfill" || is_idle) {
-                self.0.entry((scope, id, key)).or_insert_with(|| text.clone());
+            // In another aspect it would be another hint.
+            let stays_in_place = was.map(|was| was.aspect) == now.map(|now| now.aspect);
+            if mix(id, percent) % 100 < percent && !was_unwritten && stays_in_place && (key != "backfill" || is_idle) {
+                let text = match (was, now) {
+                    // An editor renames the property in its expression too.
+                    (Some(was), Some(now)) if key == "convert" && id.is_multiple_of(2) => {
+                        text.replace(&format!("[{}]", was.name), &format!("[{}]", now.name))
+                    }
+                    _ => text.clone(),
+                };
+                self.0.entry((scope, id, key)).or_insert(text);
             }
+        }
+        self
+    }
+
+    /// The same hints after a formatter has been at their expressions.
+    pub fn respaced(mut self, dice: &mut Dice) -> Self {
+        let space = dice.one_of(&["", "  ", " "]);
+        for (_, text) in self.0.iter_mut().filter(|((.., key), _)| *key != "was") {
+            let respace = |code: &str| {
+                ["||", "+", ">", ",", "("].iter().fold(code.to_owned(), |code, sign| {
+                    let parts: Vec<_> =
+                        code.split(sign).map(|part| if code.contains(sign) { part.trim() } else { part }).collect();
+                    parts.join(&format!("{}{sign}{space}", if *sign == "(" { "" } else { space }))
+                })
+            };
+            // Every other piece lies between quotes.
+            let pieces = text
+                .split('\'')
+                .enumerate()
+                .map(|(at, piece)| if at % 2 == 0 { respace(piece) } else { piece.to_owned() });
+            *text = pieces.collect::<Vec<_>>().join("'");
         }
         self
     }

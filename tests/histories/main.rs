@@ -7,6 +7,8 @@ mod player;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod by_hand;
+mod csv;
 mod dice;
 mod edits;
 mod hints;
@@ -15,16 +17,19 @@ mod model;
 mod oracle;
 mod plan;
 mod records;
+mod session;
 mod sql;
 mod values;
+mod writer;
 mod yaml;
 
 use std::collections::{BTreeSet, HashMap};
-use std::env;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{env, thread};
 
 use history::History;
 use plan::Plan;
-use player::{Action, Applies, Case, Fault, Mode, Stage, follow_on_paper};
+use player::{Action, Case, Fault, Mode, Stage, follow_on_paper};
 use support::Engine;
 
 #[test]
@@ -59,14 +64,18 @@ fn sqlserver_on_paper() {
 }
 
 #[test]
-fn histories_hold_every_kind_of_edit_and_failing_migrations() {
-    let histories: Vec<_> = (0..150).map(|seed| History::new(&Plan::new(seed), Engine::Sqlite)).collect();
+fn histories_hold_every_kind_of_edit_object_and_failure() {
+    let engines = [Engine::Sqlite, Engine::Postgres];
+    let histories: Vec<_> = (0..200).map(|seed| History::new(&Plan::new(seed), engines[seed as usize % 2])).collect();
     let made: BTreeSet<_> = histories.iter().flat_map(|history| &history.edits).collect();
     let missing: Vec<_> = edits::KINDS.iter().map(|kind| kind.name).filter(|name| !made.contains(name)).collect();
     assert!(missing.is_empty(), "never made: {missing:?}");
-    let actions = || histories.iter().flat_map(|history| &history.case.steps).map(|step| &step.action);
-    assert!(actions().any(|action| matches!(action, Action::Model(change) if change.applies != Applies::Always)));
-    assert!(actions().any(|action| matches!(action, Action::Goto(0, _))));
+    let text: String = histories.iter().map(|history| history.case.to_string()).collect();
+    let steps =
+        ["fails: ", "goto: 0", "meanwhile: ", "role: owner", "settings: ", "--online", "[script]", "csv: ", "UPDATE "];
+    let objects = by_hand::KINDS.iter().map(|(name, _)| format!("by_hand_{name}"));
+    let missing: Vec<_> = objects.chain(steps.map(str::to_owned)).filter(|sign| !text.contains(sign)).collect();
+    assert!(missing.is_empty(), "never written: {missing:?}");
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -74,41 +83,61 @@ fn setting(name: &str, default: u64) -> u64 {
 }
 
 fn play_histories(engine: Engine, quick: u64) {
-    let Some(stage) = Stage::new(engine, Mode::Update) else { return };
-    let (first, count) = (setting("DBX_HISTORY_SEED", 0), setting("DBX_HISTORIES", quick));
-    let mut failed = Vec::new();
-    let (mut edits, mut migrations) = (0, 0);
-    for seed in first..first + count {
-        let history = History::new(&Plan::new(seed), engine);
-        edits += history.edits.len();
-        migrations += history.migrations;
-        if let Err(fault) = stage.play(&history.case) {
-            println!("seed {seed} on {engine}, {fault}\n");
-            failed.push(seed);
-        }
+    if !engine.is_available() || !engine.has_shell() {
+        return;
     }
-    println!("{engine}: {count} histories, {migrations} migrations, {edits} edits");
+    let stage = || Stage::new(engine, Mode::Update).expect("the engine is available");
+    let (first, count) = (setting("DBX_HISTORY_SEED", 0), setting("DBX_HISTORIES", quick));
+    let (next, edits, migrations) = (AtomicU64::new(first), AtomicU64::new(0), AtomicU64::new(0));
+    let play_some = || {
+        let (stage, mut failed) = (stage(), Vec::new());
+        for seed in
+            std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|seed| *seed < first + count)
+        {
+            let history = History::new(&Plan::new(seed), engine);
+            edits.fetch_add(history.edits.len() as u64, Ordering::Relaxed);
+            migrations.fetch_add(history.migrations as u64, Ordering::Relaxed);
+            if let Err(fault) = stage.play_in(history.mode, history.checks, &history.case) {
+                println!("seed {seed} on {engine}, {fault}\n");
+                failed.push(seed);
+            }
+        }
+        failed
+    };
+    // More than the cores, since a history also waits: for a writer, a lock or the server.
+    let jobs = setting("DBX_HISTORY_JOBS", thread::available_parallelism().map_or(1, usize::from) as u64 + 1);
+    let mut failed: Vec<u64> = thread::scope(|scope| {
+        let players: Vec<_> = (0..jobs.min(count.div_ceil(5))).map(|_| scope.spawn(play_some)).collect();
+        players.into_iter().flat_map(|player| player.join().expect("no history panics")).collect()
+    });
+    failed.sort_unstable();
+    println!("{engine}: {count} histories, {} migrations, {} edits", migrations.into_inner(), edits.into_inner());
     // Shrinking plays a history about a hundred times.
     for &seed in failed.iter().take(setting("DBX_HISTORY_SHRINK", 1) as usize) {
-        let (case, fault) = shrink(&stage, seed, engine);
-        println!("seed {seed}, shrunk for fixtures/cases/regressions.yaml:\n\n{case}\n{fault}\n");
+        match shrink(&stage(), seed, engine) {
+            Some((case, fault)) => {
+                println!("seed {seed}, shrunk for fixtures/cases/regressions.yaml:\n\n{case}\n{fault}\n")
+            }
+            None => println!("seed {seed} does not fail each time\n"),
+        }
     }
     assert!(failed.is_empty(), "{} of {count} histories failed, with the seeds {failed:?}", failed.len());
 }
 
-fn shrink(stage: &Stage, seed: u64, engine: Engine) -> (Case, Fault) {
+fn shrink(stage: &Stage, seed: u64, engine: Engine) -> Option<(Case, Fault)> {
+    let play = |history: &History| stage.play_in(history.mode, history.checks, &history.case).err();
     let mut verdicts = HashMap::new();
     let plan = Plan::new(seed).shrunk(|plan| {
-        let case = History::new(plan, engine).case;
-        *verdicts.entry(case.to_string()).or_insert_with(|| stage.play(&case).is_err())
+        let history = History::new(plan, engine);
+        *verdicts.entry(history.case.to_string()).or_insert_with(|| play(&history).is_some())
     });
-    let mut case = History::new(&plan, engine).case;
-    let mut fault = stage.play(&case).expect_err("a history fails each time");
+    let history = History::new(&plan, engine);
+    let (mut fault, mut case) = (play(&history)?, history.case);
     case.steps.truncate(fault.step.map_or(usize::MAX, |step| step + 1));
     // The queries before the last step have passed.
     let last = case.steps.pop();
-    case.steps.retain(|step| !matches!(step.action, Action::Query(..)));
+    case.steps.retain(|step| !matches!(step.action, Action::Query(..) | Action::Outline(_)));
     case.steps.extend(last);
     fault.step = fault.step.map(|_| case.steps.len() - 1);
-    (case, fault)
+    Some((case, fault))
 }

@@ -1,7 +1,8 @@
 //! The oracle's own model. Everything in it has an id that no edit changes, so it never works out a rename.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use crate::dice::mix;
 use crate::values::{Record, Type, Value};
 
 /// A value's place in a record is its slot: its property's id, XORed with the salt of each owned value around it.
@@ -66,6 +67,8 @@ pub struct Entity {
     pub indexes: Vec<Index>,
     pub checks: Vec<Check>,
     pub seeds: BTreeMap<Id, Record>,
+    /// The separator of the CSV file that holds the seeds, as long as one can.
+    pub csv: Option<char>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -78,6 +81,15 @@ pub struct Property {
     pub default: Option<Value>,
     pub comment: Option<String>,
     pub origin: Origin,
+    pub aspect: Option<Shared>,
+}
+
+/// Each entity with an aspect holds its own copy of the aspect's properties.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Shared {
+    pub aspect: Id,
+    /// The same in all copies of one property.
+    pub member: Id,
 }
 
 /// Where a property's values come from.
@@ -128,6 +140,8 @@ pub struct Reference {
     pub optional: bool,
     pub one_to_one: bool,
     pub unindexed: bool,
+    /// Its foreign-key properties stand among the entity's properties.
+    pub declared: bool,
     pub on_delete: Option<&'static str>,
 }
 
@@ -264,6 +278,20 @@ impl Model {
         self.entities.iter().flat_map(|entity| self.fields(&entity.body)).map(|field| (field.slot, field)).collect()
     }
 
+    /// The copies of each property of each aspect.
+    pub fn aspect_members(&self) -> BTreeMap<Shared, Vec<(&Entity, &Property)>> {
+        let mut members = BTreeMap::<_, Vec<_>>::new();
+        for entity in &self.entities {
+            for property in &entity.body.properties {
+                property
+                    .aspect
+                    .into_iter()
+                    .for_each(|shared| members.entry(shared).or_default().push((entity, property)));
+            }
+        }
+        members
+    }
+
     /// Whether a slot is what rows of the entity are known by, here or in a reference.
     pub fn identifies(&self, entity: &Entity, slot: Id) -> bool {
         let mut references = self.entities.iter().flat_map(|other| &other.references);
@@ -321,6 +349,10 @@ impl Entity {
         self.references.iter().find(|reference| reference.id == id)
     }
 
+    pub fn aspects(&self) -> BTreeSet<Id> {
+        self.body.properties.iter().filter_map(|property| Some(property.aspect?.aspect)).collect()
+    }
+
     /// The reference that is its whole key.
     pub fn principal(&self) -> Option<&Reference> {
         self.reference(self.key[0]).filter(|_| self.key.len() == 1)
@@ -328,6 +360,13 @@ impl Entity {
 
     pub fn identity(&self) -> Option<&Property> {
         self.property(self.key[0]).filter(|key| self.key.len() == 1 && key.ty.is_integer() && !self.never_generated)
+    }
+}
+
+impl Property {
+    /// Whether a seed row says nothing of this value.
+    pub fn is_left_out(&self, row: Id, value: &Value) -> bool {
+        value == self.default.as_ref().unwrap_or(&Value::Null) && !mix(row, self.id).is_multiple_of(3)
     }
 }
 

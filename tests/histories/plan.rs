@@ -2,11 +2,28 @@
 
 use crate::dice::Dice;
 use crate::edits::KINDS;
+use crate::player::Checks;
 
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub seed: u64,
     pub rounds: Vec<Round>,
+    pub is_script: bool,
+    pub is_online: bool,
+    /// Whether the migrating role is no superuser.
+    pub is_owner: bool,
+    /// Each picks an odd setting for the migrating session.
+    pub settings: Vec<u64>,
+    pub checks: Checks,
+}
+
+/// What one run of a migration meets.
+#[derive(Debug, Clone, Default)]
+pub struct Company {
+    /// A seed for each hand-made object.
+    pub by_hand: Vec<u64>,
+    /// The seed of a concurrent writer.
+    pub writer: Option<u64>,
 }
 
 /// Edits, a migration, and then rows that users insert.
@@ -20,6 +37,10 @@ pub struct Round {
     pub keeps_hints: u64,
     /// A seed for each batch of rows.
     pub rows: Vec<u64>,
+    /// A seed for each time that users edit seed rows.
+    pub seed_edits: Vec<u64>,
+    /// On the way up, and on the way down.
+    pub company: [Company; 2],
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -34,7 +55,18 @@ impl Plan {
     pub fn new(seed: u64) -> Self {
         let mut dice = Dice::new(seed);
         let last = dice.between(2, 4);
-        Self { seed, rounds: (0..=last).map(|number| Round::new(number == 0, number == last, &mut dice)).collect() }
+        let rounds = (0..=last).map(|number| Round::new(number == 0, number == last, &mut dice)).collect();
+        let settings = if dice.chance(50) { dice.between(1, 5) } else { 0 };
+        Self {
+            seed,
+            rounds,
+            is_script: dice.chance(20),
+            is_online: dice.chance(30),
+            is_owner: dice.chance(60),
+            settings: (0..settings).map(|_| dice.id()).collect(),
+            // They would more than double the cost of every history.
+            checks: if dice.chance(25) { Checks::All } else { Checks::Cheap },
+        }
     }
 
     /// The smallest plan found for which `fails` still holds.
@@ -77,6 +109,21 @@ impl Plan {
             if round.keeps_hints > 0 {
                 add(&|rounds| rounds[at].keeps_hints = 0);
             }
+            (0..round.seed_edits.len()).for_each(|edit| add(&|rounds| drop(rounds[at].seed_edits.drain(edit..=edit))));
+            for (way, company) in round.company.iter().enumerate() {
+                for object in 0..company.by_hand.len() {
+                    add(&|rounds| drop(rounds[at].company[way].by_hand.drain(object..=object)));
+                }
+                if company.writer.is_some() {
+                    add(&|rounds| rounds[at].company[way].writer = None);
+                }
+            }
+        }
+        plans.extend(self.is_script.then(|| Self { is_script: false, ..self.clone() }));
+        plans.extend(self.is_online.then(|| Self { is_online: false, ..self.clone() }));
+        plans.extend(self.is_owner.then(|| Self { is_owner: false, ..self.clone() }));
+        for at in 0..self.settings.len() {
+            plans.push(Self { settings: [&self.settings[..at], &self.settings[at + 1..]].concat(), ..self.clone() });
         }
         plans
     }
@@ -101,6 +148,15 @@ impl Round {
             may_fail: is_last && dice.chance(50),
             keeps_hints: dice.one_of(&[0, 50, 100]),
             rows: (0..if is_first { 3 } else { dice.between(0, 1) }).map(|_| dice.id()).collect(),
+            seed_edits: (0..dice.between(0, 2)).map(|_| dice.id()).collect(),
+            company: [(); 2].map(|()| Company::new(dice)),
         }
+    }
+}
+
+impl Company {
+    fn new(dice: &mut Dice) -> Self {
+        let objects = if dice.chance(40) { dice.between(1, 4) } else { 0 };
+        Self { by_hand: (0..objects).map(|_| dice.id()).collect(), writer: Some(dice.id()).filter(|_| dice.chance(10)) }
     }
 }

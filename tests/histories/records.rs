@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::dice::{Dice, mix};
 use crate::model::{Body, Entity, Field, Id, IndexKind, Model, Origin, Property, Reference};
 use crate::oracle::Data;
-use crate::values::{Record, Type, Value, number, read, text};
+use crate::values::{Record, Type, Value, number, text};
 
 pub struct Maker<'a> {
     pub model: &'a Model,
@@ -48,7 +48,15 @@ impl Maker<'_> {
             Some(Value::Row(_)) if self.entity.key.contains(&reference.id) => None,
             Some(Value::Null) if reference.optional => Some(Value::Null),
             _ if reference.optional && (rows.is_empty() || dice.chance(25)) => Some(Value::Null),
-            _ => dice.pick(rows, |row| *row).map(Value::Row),
+            _ => {
+                let (row, key) = (dice.pick(rows, |row| *row)?, self.model.foreign_key(reference));
+                let is_partial = reference.optional && key.len() > 1 && !self.is_seed && dice.chance(40);
+                Some(if is_partial {
+                    Value::Part { row, part: dice.one_of(&key).id ^ reference.id }
+                } else {
+                    Value::Row(row)
+                })
+            }
         }
     }
 
@@ -142,6 +150,31 @@ pub fn grown(model: &Model, before: &Data, seed: u64) -> Data {
     data
 }
 
+/// The data after a user has changed one value in a seed row of each entity.
+pub fn with_edited_seeds(model: &Model, before: &Data, seed: u64) -> Data {
+    let mut data = before.clone();
+    for entity in &model.entities {
+        let mut dice = Dice::new(mix(seed, entity.id()));
+        let Some((&row, record)) = dice.pick(&entity.seeds, |(row, _)| **row) else { continue };
+        let fields = model.fields(&entity.body).into_iter().filter(|field| {
+            field.property.origin == Origin::User
+                && record.contains_key(&field.slot)
+                && !model.identifies(entity, field.slot)
+        });
+        let Some(field) = dice.pick(fields, |field| field.slot) else { continue };
+        // Elsewhere a NULL might make the whole of an owned value or a sharing entity absent.
+        let may_be_null = field.property.nullable && field.owners.is_empty() && entity.principal().is_none();
+        let value = field.property.ty.sample(model, false, &mut dice);
+        let value = if may_be_null && dice.chance(20) { Value::Null } else { value };
+        let mut edited = data.clone();
+        edited.rows.entry(entity.id()).or_default().entry(row).or_default().insert(field.slot, value);
+        if edited.keeps_to(model) {
+            data = edited;
+        }
+    }
+    data
+}
+
 pub fn refers_to_itself(id: Id, record: &Record) -> bool {
-    record.keys().any(|&slot| *read(record, slot) == Value::Row(id))
+    record.values().any(|value| matches!(value, Value::Row(row) | Value::Part { row, .. } if *row == id))
 }

@@ -15,14 +15,8 @@ impl Sql<'_> {
     /// One query for each table and view, with all the rows that it must hold.
     pub fn expectations(&self, data: &Data) -> Vec<Action> {
         let query = |from: String, columns: &[Column], table: &Table| {
-            let selected: Vec<_> = columns.iter().map(|column| self.selected(column)).collect();
-            let cells = |(_, row): (Id, Record)| {
-                columns.iter().map(|column| self.cell(read(&row, column.id), column.ty)).collect()
-            };
-            Action::Query(
-                format!("SELECT {} FROM {from}", selected.join(", ")),
-                data.in_table(self.model, table).into_iter().map(cells).collect(),
-            )
+            let (query, rows) = self.expectation(&from, columns, table, data);
+            Action::Query(query, rows)
         };
         let views = self.model.views.iter().map(|view| {
             let (table, column) = self.shown_by(view);
@@ -36,8 +30,48 @@ impl Sql<'_> {
             .collect()
     }
 
-    /// Inserts what `after` has more than `before`. Foreign keys are checked once, at the end.
-    pub fn insert_new_rows(&self, before: &Data, after: &Data) -> Option<Action> {
+    /// A query for these columns of a table, or of a view of it, and its rows.
+    pub fn expectation(&self, from: &str, columns: &[Column], table: &Table, data: &Data) -> (String, Vec<Vec<Cell>>) {
+        let selected: Vec<_> = columns.iter().map(|column| self.selected(column)).collect();
+        let cells =
+            |(_, row): (Id, Record)| columns.iter().map(|column| self.cell(read(&row, column.id), column.ty)).collect();
+        (
+            format!("SELECT {} FROM {from}", selected.join(", ")),
+            data.in_table(self.model, table).into_iter().map(cells).collect(),
+        )
+    }
+
+    /// The statements that insert what `after` has more than `before`, and update what differs. They need a transaction.
+    pub fn writes(&self, before: &Data, after: &Data) -> Vec<String> {
+        let tables = self.model.tables();
+        let updates = tables.iter().flat_map(|table| self.update_changed_rows(table, before, after));
+        updates.chain(self.insert_new_rows(before, after)).collect()
+    }
+
+    fn update_changed_rows(&self, table: &Table, before: &Data, after: &Data) -> Vec<String> {
+        let old = before.in_table(self.model, table);
+        let update = |(id, row): (Id, Record)| {
+            let (_, was) = old.iter().find(|(known, _)| *known == id)?;
+            let equals = |column: &Column| {
+                format!("{} = {}", identifier(&column.name), self.literal(read(&row, column.id), column.ty))
+            };
+            let changed = table
+                .columns
+                .iter()
+                .filter(|column| !column.is_computed && read(was, column.id) != read(&row, column.id));
+            let changed: Vec<_> = changed.map(equals).collect();
+            let key =
+                || table.key.iter().filter_map(|id| table.column(*id)).map(equals).collect::<Vec<_>>().join(" AND ");
+            (!changed.is_empty())
+                .then(|| format!("UPDATE {} SET {} WHERE {}", self.table_name(table), changed.join(", "), key()))
+        };
+        // The items of a list all carry their entity's id, and none is ever updated.
+        let is_list = table.key.iter().filter_map(|id| table.column(*id)).any(|key| key.is_computed);
+        after.in_table(self.model, table).into_iter().filter(|_| !is_list).filter_map(update).collect()
+    }
+
+    /// Foreign keys are checked once, at the end.
+    fn insert_new_rows(&self, before: &Data, after: &Data) -> Option<String> {
         let insert = |table: &Table| {
             let old = before.in_table(self.model, table);
             let rows = after
@@ -48,23 +82,22 @@ impl Sql<'_> {
         };
         let inserts: Vec<String> = self.model.tables().iter().filter_map(insert).collect();
         let (last, others) = inserts.split_last()?;
-        Some(Action::Sql(match self.engine {
-            _ if others.is_empty() => format!("{last}\n"),
-            Engine::Sqlite => format!("BEGIN; PRAGMA defer_foreign_keys = ON;\n{};\nCOMMIT\n", inserts.join(";\n")),
+        Some(match self.engine {
+            _ if others.is_empty() => last.clone(),
+            Engine::Sqlite => format!("PRAGMA defer_foreign_keys = ON;\n{}", inserts.join(";\n")),
             Engine::Postgres | Engine::SqlServer => {
                 let parts: Vec<_> =
                     others.iter().enumerate().map(|(number, insert)| format!("t{number} AS ({insert})")).collect();
-                format!("WITH {}\n{last}\n", parts.join(",\n"))
+                format!("WITH {}\n{last}", parts.join(",\n"))
             }
-        }))
+        })
     }
 
     /// Moves an identity past ids that were inserted explicitly, where the engine does not do so itself.
-    pub fn continue_identity(&self, entity: &Entity, highest: i64) -> Option<Action> {
+    pub fn continue_identity(&self, entity: &Entity, highest: i64) -> Option<String> {
         let (table, key) = self.identity_of(entity);
         let sequence = format!("pg_get_serial_sequence({}, {})", string(&self.table_name(&table)), string(&key.name));
-        (self.engine == Engine::Postgres && highest > 0)
-            .then(|| Action::Sql(format!("SELECT setval({sequence}, {highest})")))
+        (self.engine == Engine::Postgres && highest > 0).then(|| format!("SELECT setval({sequence}, {highest})"))
     }
 
     /// Inserts `row` without its id, finds that it got one above `highest`, and deletes it again.
@@ -118,11 +151,11 @@ impl Sql<'_> {
         })
     }
 
-    fn table_name(&self, table: &Table) -> String {
+    pub fn table_name(&self, table: &Table) -> String {
         self.qualified(&table.schema, &table.name)
     }
 
-    fn view_name(&self, view: &View) -> String {
+    pub fn view_name(&self, view: &View) -> String {
         self.qualified(&self.model.default_schema, &view.name)
     }
 
@@ -178,11 +211,11 @@ fn is_wide_decimal(ty: Type) -> bool {
     matches!(ty, Type::Decimal(16.., _))
 }
 
-fn identifier(name: &str) -> String {
+pub fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-fn string(text: &str) -> String {
+pub fn string(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
 }
 

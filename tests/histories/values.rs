@@ -44,6 +44,11 @@ pub enum Value {
     Member(Id),
     /// What a reference points at. Its columns follow from that row's key.
     Row(Id),
+    /// A foreign key that is NULL but for one column, which holds this part of this row's key.
+    Part {
+        row: Id,
+        part: Id,
+    },
     /// In the slot of an owned value that is not absent.
     Present,
     List(Vec<Record>),
@@ -60,10 +65,23 @@ pub fn read(record: &Record, slot: Id) -> &Value {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Stop {
     /// The migration must fail.
-    Fails,
+    Fails(Cause),
     /// The manual allows more than one outcome, so the history does not go there.
     Unspecified,
 }
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    Unconvertible,
+    RemovedMember,
+    NoMember,
+    Missing,
+    Duplicate,
+    Check,
+    Dangling,
+}
+
+const UNCONVERTIBLE: Stop = Stop::Fails(Cause::Unconvertible);
 
 pub const TEXT: Type = Type::String(None);
 /// The values that checks and index filters rule out.
@@ -272,7 +290,7 @@ pub fn spell(value: &Value, ty: Type) -> String {
 
 /// The same value in another type, for types that are no enums and of which the first casts to the second.
 pub fn cast(value: &Value, from: Type, to: Type) -> Result<Value, Stop> {
-    let keep_if = |survives: bool, value: Value| if survives { Ok(value) } else { Err(Stop::Fails) };
+    let keep_if = |survives: bool, value: Value| if survives { Ok(value) } else { Err(UNCONVERTIBLE) };
     match (value, to) {
         (Value::Null, _) => Ok(Value::Null),
         _ if from == to => Ok(value.clone()),
@@ -314,10 +332,12 @@ fn parse(spelling: &str, to: Type) -> Result<Value, Stop> {
         (Type::Bool, _) if ["1.00", "0.00", "1.0000", "0.0000"].contains(&spelling) => Err(Stop::Unspecified),
         (_, Some(ty)) if ty == to => Ok(text(spelling.trim_end_matches("+00:00"))),
         (_, Some(ty)) if ty.is_moment() && to.is_moment() => Err(Stop::Unspecified),
-        _ if to.is_number() => {
-            BigDecimal::from_str(spelling).ok().filter(|number| to.holds(number)).map(Value::Number).ok_or(Stop::Fails)
-        }
-        _ => Err(Stop::Fails),
+        _ if to.is_number() => BigDecimal::from_str(spelling)
+            .ok()
+            .filter(|number| to.holds(number))
+            .map(Value::Number)
+            .ok_or(UNCONVERTIBLE),
+        _ => Err(UNCONVERTIBLE),
     }
 }
 
@@ -342,14 +362,16 @@ impl Model {
         let is_unchanged = |id| old.enums.contains(self.enumeration(id));
         match (value, from, to) {
             (Value::Null, ..) => Ok(Value::Null),
-            (Value::Member(id), ..) if from == to => self.member(*id).map(|_| value.clone()).ok_or(Stop::Fails),
+            (Value::Member(id), ..) if from == to => {
+                self.member(*id).map(|_| value.clone()).ok_or(Stop::Fails(Cause::RemovedMember))
+            }
             (_, Type::Enum(_), Type::Enum(_)) => Err(Stop::Unspecified),
             (_, Type::Enum(_), _) if old.stored_type(from) == to => Ok(old.stored_value(value, from)),
             (_, _, Type::Enum(id))
                 if self.stored_type(to) == from && is_unchanged(id) && !self.enumeration(id).unchecked =>
             {
                 let mut members = self.enumeration(id).members.iter().map(|member| Value::Member(member.id));
-                members.find(|member| self.stored_value(member, to) == *value).ok_or(Stop::Fails)
+                members.find(|member| self.stored_value(member, to) == *value).ok_or(Stop::Fails(Cause::NoMember))
             }
             (_, Type::Enum(_), _) | (_, _, Type::Enum(_)) => Err(Stop::Unspecified),
             _ if from.casts_to(to) => cast(value, from, to),

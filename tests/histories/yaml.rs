@@ -1,6 +1,8 @@
 //! A model as `schema.yaml`.
 
-use crate::dice::mix;
+use std::collections::BTreeMap;
+
+use crate::csv;
 use crate::hints::{Hints, literal};
 use crate::model::{Body, Entity, Enum, Field, Id, Index, IndexKind, Join, Model, Origin, Owns, Property, Reference};
 use crate::model::{Split, Storage, View};
@@ -21,6 +23,7 @@ pub fn model_text(model: &Model, hints: &Hints, engine: Engine) -> String {
         "owned",
         model.owned.iter().map(|owned| entry(&owned.name, block(writer.body(&owned.body, Vec::new())))),
     ));
+    top.extend(section("aspects", writer.aspects().into_iter()));
     let entities =
         section("entities", model.entities.iter().map(|entity| entry(&entity.name, block(writer.entity(entity)))));
     top.push(entities.unwrap_or_else(|| entry("entities", "{}")));
@@ -60,6 +63,21 @@ impl Writer<'_> {
         flow(entries.into_iter().chain(given("codebook", &found.codebook)))
     }
 
+    fn aspects(&self) -> Entries {
+        let mut aspects = BTreeMap::<Id, Entries>::new();
+        for (shared, copies) in self.model.aspect_members() {
+            // An entity that has joined since has no hints of its own.
+            let hinted = copies.iter().max_by_key(|(entity, copy)| self.hints(entity.id(), copy.id).count());
+            aspects
+                .entry(shared.aspect)
+                .or_default()
+                .extend(hinted.map(|(entity, copy)| self.property(&entity.body, copy)));
+        }
+        let aspect =
+            |(id, properties): (Id, Entries)| entry(&aspect_name(id), flow([entry("properties", flow(properties))]));
+        aspects.into_iter().map(aspect).collect()
+    }
+
     fn entity(&self, entity: &Entity) -> Entries {
         let model = self.model;
         let key = model.key_columns(entity);
@@ -79,6 +97,14 @@ impl Writer<'_> {
         if key.len() > 1 || key[0].property != "Id" {
             entries.push(entry("key", list(key.iter().map(|column| column.property.clone()))));
         }
+        for column in model.declared_foreign_keys(entity) {
+            let is_optional = entity.reference(column.owner).is_some_and(|reference| reference.optional);
+            let ty = entry("type", optional(&self.type_name(column.ty), is_optional));
+            let entries = [ty].into_iter().chain(self.hints(entity.id(), column.id));
+            declared_key.push(entry(&column.property, short(entries.collect())));
+        }
+        let aspects = entity.aspects();
+        entries.extend((!aspects.is_empty()).then(|| entry("aspects", list(aspects.into_iter().map(aspect_name)))));
         entries.extend(self.body(&entity.body, declared_key));
         let references =
             entity.references.iter().filter(|reference| !(entity.shares_table && entity.key == [reference.id]));
@@ -93,13 +119,16 @@ impl Writer<'_> {
             "checks",
             entity.checks.iter().map(|check| entry(&check.name, self.condition(check.slot))),
         ));
-        entries.extend(items("seed", entity.seeds.iter().map(|(id, record)| self.seed(entity, *id, record))));
+        entries.extend(match csv::file(model, entity) {
+            Some((path, _)) => Some(entry("seed", flow([entry("csv", path)]))),
+            None => items("seed", entity.seeds.iter().map(|(id, record)| self.seed(entity, *id, record))),
+        });
         entries
     }
 
     fn body(&self, body: &Body, declared_key: Entries) -> Entries {
-        let properties =
-            declared_key.into_iter().chain(body.properties.iter().map(|property| self.property(body, property)));
+        let own = body.properties.iter().filter(|property| property.aspect.is_none());
+        let properties = declared_key.into_iter().chain(own.map(|property| self.property(body, property)));
         let owns = body.owns.iter().map(|owns| self.owns(body, owns));
         section("properties", properties).into_iter().chain(section("owns", owns)).collect()
     }
@@ -154,6 +183,10 @@ impl Writer<'_> {
     fn reference(&self, entity: &Entity, reference: &Reference) -> (String, String) {
         let mut entries = vec![entry("to", optional(&self.model.entity(reference.to).name, reference.optional))];
         entries.extend(reference.principal_key.map(|slot| entry("principal_key", self.field(slot).path())));
+        if reference.declared {
+            let properties = self.model.foreign_key(reference).into_iter().map(|column| column.property);
+            entries.push(entry("foreign_key", list(properties)));
+        }
         // Most random models would have more cascade paths than SQL Server allows.
         let on_delete = if self.sql.engine == Engine::SqlServer { Some("no_action") } else { reference.on_delete };
         entries.extend(on_delete.map(|action| entry("on_delete", action)));
@@ -229,8 +262,7 @@ impl Writer<'_> {
         let mut entries = Vec::new();
         for property in body.properties.iter().filter(|property| property.origin == Origin::User) {
             let value = read(record, salt ^ property.id);
-            let is_implied = value == property.default.as_ref().unwrap_or(&Value::Null);
-            if !is_implied || mix(row, property.id).is_multiple_of(3) {
+            if !property.is_left_out(row, value) {
                 entries.push(entry(&property.name, self.value(value, property.ty)));
             }
         }
@@ -265,6 +297,10 @@ impl Writer<'_> {
     fn field(&self, slot: Id) -> Field<'_> {
         self.model.all_fields().remove(&slot).expect("the slot exists")
     }
+}
+
+fn aspect_name(id: Id) -> String {
+    format!("Aspect{:x}", id >> 44)
 }
 
 fn path_in_expression(field: &Field) -> String {

@@ -38,11 +38,10 @@ pub struct HandMade {
     pub make: String,
     /// The message with which it may stop the migration. It is then unmade, and the migration runs again.
     pub may_stop: Option<String>,
+    /// Must work both before and after the migration.
     pub unmake: String,
     /// A query and its rows, once the migration has applied.
     pub kept: Option<(String, Vec<Vec<Cell>>)>,
-    /// Unmakes it under the names that the migration has given.
-    pub tidy: String,
 }
 
 /// A transaction that is open when the next migration starts.

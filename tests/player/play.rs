@@ -209,9 +209,9 @@ impl<'a> Play<'a> {
         let outcome = self.mode.migrate(&self.project, db, self.position, position, writer)?;
         if outcome.is_success() {
             require(!matches!(applies, Applies::Fails(_)), || format!("migrating to {position} should have failed"))?;
-            for object in std::mem::take(&mut self.hand_made) {
+            for object in std::mem::take(&mut self.hand_made).into_iter().rev() {
                 let kept = object.kept.as_ref().map_or(Ok(()), |(sql, rows)| self.require_rows(sql, rows));
-                kept.and_then(|()| db.try_execute(&object.tidy))
+                kept.and_then(|()| db.try_execute(&object.unmake))
                     .map_err(|problem| format!("not kept: {}\n{problem}", object.make))?;
             }
             if self.position == position + 1 && self.lowest_reverted == self.position + 1 {

@@ -174,13 +174,11 @@ fn step(node: Node) -> Step {
     } else if let Some(outline) = fields.take("outline") {
         Action::Outline(outline.list().into_iter().map(Node::text).collect())
     } else if let Some(make) = fields.text("by_hand") {
-        let unmake = fields.text("unmake").expect("a hand-made object has `unmake`");
         Action::ByHand(HandMade {
             make,
             may_stop: fields.text("may_stop"),
             kept: fields.text("kept").map(|query| (query, fields.take("rows").expect("`kept` has rows").rows())),
-            tidy: fields.text("tidy").unwrap_or_else(|| unmake.clone()),
-            unmake,
+            unmake: fields.text("unmake").expect("a hand-made object has `unmake`"),
         })
     } else if let Some(first) = fields.text("meanwhile") {
         Action::Meanwhile(Writer { first, then: fields.text("then").unwrap_or_default() })

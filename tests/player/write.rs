@@ -81,7 +81,6 @@ fn entries(step: &Step) -> Vec<String> {
             if let Some((sql, rows)) = &object.kept {
                 entries.extend([format!("kept: {}", scalar(sql)), format!("rows: {}", rows_text(rows))]);
             }
-            entries.extend((object.tidy != object.unmake).then(|| format!("tidy: {}", scalar(&object.tidy))));
         }
         Action::Meanwhile(writer) => {
             entries.extend([format!("meanwhile: {}", scalar(&writer.first)), format!("then: {}", scalar(&writer.then))])

@@ -1,5 +1,6 @@
 //! The ways in which a history changes its model. An edit need not give a valid one: the rules decide what is kept.
 
+mod aspects;
 mod constraints;
 mod enums;
 mod names;
@@ -42,6 +43,8 @@ kinds! {
     structure::toggle_identity 1 1,
     structure::add_reference 8 5,
     structure::change_reference 2 4,
+    structure::toggle_declared 3 2,
+    structure::add_composite_reference 3 1,
     structure::drop_reference 0 2,
     structure::add_join 3 2,
     structure::drop_join 0 1,
@@ -65,6 +68,10 @@ kinds! {
     properties::add_stamp 4 2,
     properties::add_computed 3 2,
     properties::toggle_stored 0 1,
+    aspects::extract_aspect 5 3,
+    aspects::join_aspect 5 7,
+    aspects::leave_aspect 0 2,
+    aspects::change_aspect 0 7,
     enums::add_enum_property 5 2,
     enums::add_member 0 2,
     enums::drop_member 0 2,
@@ -95,12 +102,15 @@ kinds! {
     seeds::change_seed 2 5,
     seeds::swap_seed_values 0 3,
     seeds::drop_seed 0 3,
+    seeds::change_implied_default 0 3,
+    seeds::toggle_csv 4 2,
 }
 
 impl Kind {
     pub fn apply(&self, draft: &Draft, dice: &mut Dice) -> Option<Draft> {
         let mut edited = draft.clone();
         (self.change)(&mut edited, dice)?;
+        aspects::spread(draft, &mut edited);
         tidy::tidy(&draft.model, &mut edited.model, dice);
         (edited.model != draft.model).then_some(edited)
     }

@@ -59,7 +59,7 @@ pub fn retype_key(draft: &mut Draft, dice: &mut Dice) -> Option<()> {
     Some(())
 }
 
-fn another_type(from: Type, types: &[Type], dice: &mut Dice) -> Option<Type> {
+pub fn another_type(from: Type, types: &[Type], dice: &mut Dice) -> Option<Type> {
     (0..20).map(|_| dice.one_of(types)).find(|&to| to != from && from.casts_to(to))
 }
 

@@ -83,7 +83,31 @@ pub fn add_reference(draft: &mut Draft, dice: &mut Dice) -> Option<()> {
     let name = draft.free_name(NameKind::Reference, from, dice)?;
     let reference =
         Reference { id: dice.id(), name, to, principal_key, optional: dice.chance(65), ..Reference::default() };
+    draft.entity_mut(from).references.push(Reference { declared: dice.chance(25), ..reference });
+    Some(())
+}
+
+/// An optional reference to a key of several columns, which rows may fill only in part.
+pub fn add_composite_reference(draft: &mut Draft, dice: &mut Dice) -> Option<()> {
+    let principal = draft.entity(dice, |entity| entity.principal().is_none())?.clone();
+    if principal.key.len() == 1 {
+        let part =
+            Property { ty: dice.one_of(&Type::KEYS), nullable: false, ..new_property(principal.id(), draft, dice)? };
+        let principal = draft.entity_mut(principal.id());
+        principal.key.push(part.id);
+        principal.body.properties.push(part);
+    }
+    let from = draft.entity(dice, |_| true)?.id();
+    let (name, to) = (draft.free_name(NameKind::Reference, from, dice)?, principal.id());
+    let reference =
+        Reference { id: dice.id(), name, to, optional: true, declared: dice.chance(50), ..Reference::default() };
     draft.entity_mut(from).references.push(reference);
+    Some(())
+}
+
+pub fn toggle_declared(draft: &mut Draft, dice: &mut Dice) -> Option<()> {
+    let entity = draft.entity(dice, |entity| !entity.references.is_empty())?;
+    dice.pick(&mut entity.references, |reference| reference.id)?.declared ^= true;
     Some(())
 }
 
@@ -190,7 +214,9 @@ pub fn gather(draft: &mut Draft, dice: &mut Dice) -> Option<()> {
     let mut owns = Owns { salt: 0, optional: false, ..new_owns(entity, id, draft, dice)? };
     owns.storage = Storage::Inline { prefix: Some(String::new()) };
     let Entity { body, key, .. } = draft.entity_mut(entity);
-    let is_movable = |property: &Property| property.origin == Origin::User && !key.contains(&property.id);
+    let is_movable = |property: &Property| {
+        property.origin == Origin::User && property.aspect.is_none() && !key.contains(&property.id)
+    };
     let chosen = [(); 2].map(|()| {
         dice.pick(body.properties.iter().filter(|property| is_movable(property)), |property| property.id)
             .map(|property| property.id)

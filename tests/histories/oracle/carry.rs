@@ -1,26 +1,27 @@
 //! What a migration must do to the rows. Going down is the same with the models exchanged and no hints.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Data;
+use super::{Data, ids};
 use crate::hints::Intent;
-use crate::model::{Body, Entity, Field, Id, Model, Origin, Owns, Property, Storage};
-use crate::values::{Record, Stop, Value, read};
+use crate::model::{Body, Entity, Field, Id, Model, Origin, Owns, Property, Reference, Storage};
+use crate::values::{Cause, Record, Stop, Value, read};
 
-pub fn carry(old: &Model, new: &Model, intent: &Intent, data: &Data) -> Result<Data, Stop> {
-    let change = Change { old, new, intent, old_fields: old.all_fields() };
-    let mut carried = Data::seeds_of(new);
-    let kept: Vec<_> = new.entities.iter().filter_map(|entity| Some((old.find_entity(entity.id())?, entity))).collect();
-    if !kept.iter().all(|(before, entity)| change.keeps_seed_keys(before, entity)) {
-        return Err(Stop::Unspecified);
-    }
-    for (before, entity) in kept {
-        for (id, record) in data.of(entity.id()).filter(|(id, _)| !before.seeds.contains_key(id)) {
-            carried.rows.entry(entity.id()).or_default().insert(id, change.row(before, entity, record)?);
-        }
-        carried.links.extend(data.links.iter().filter(|link| entity.joins.iter().any(|join| join.id == link.0)));
-    }
-    if carried.keeps_to(new) { Ok(carried) } else { Err(Stop::Fails) }
+/// Why a migration has no rows to expect.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Halt {
+    /// It must fail, for any one of these causes. Each comes with the id of what it is about.
+    Fails(BTreeSet<(Cause, Id)>),
+    Unspecified,
+}
+
+pub fn carry(old: &Model, new: &Model, intent: &Intent, data: &Data) -> Result<Data, Halt> {
+    let change = Change { old, new, intent, old_fields: old.all_fields(), failures: RefCell::default() };
+    let carried = change.data(data).map_err(|_| Halt::Unspecified)?;
+    let mut failures = change.failures.into_inner();
+    failures.extend(carried.violations(new));
+    if failures.is_empty() { Ok(carried) } else { Err(Halt::Fails(failures)) }
 }
 
 struct Change<'a> {
@@ -28,9 +29,74 @@ struct Change<'a> {
     new: &'a Model,
     intent: &'a Intent,
     old_fields: BTreeMap<Id, Field<'a>>,
+    failures: RefCell<BTreeSet<(Cause, Id)>>,
 }
 
 impl Change<'_> {
+    fn data(&self, data: &Data) -> Result<Data, Stop> {
+        let mut carried = Data::seeds_of(self.new);
+        for entity in &self.new.entities {
+            let Some(before) = self.old.find_entity(entity.id()) else { continue };
+            if !self.keeps_seed_keys(before, entity) {
+                return Err(Stop::Unspecified);
+            }
+            let rows = carried.rows.entry(entity.id()).or_default();
+            for (id, record) in data.of(entity.id()) {
+                match (before.seeds.get(&id), entity.seeds.contains_key(&id)) {
+                    (None, _) => drop(rows.insert(id, self.row(before, entity, record)?)),
+                    (Some(_), true) => drop(rows.insert(id, self.seed_row(before, entity, id, record)?)),
+                    // A new seed row may take the key of this one, and is then the same row.
+                    (Some(seed), false) if seed != record && entity.principal().is_some() => {
+                        return Err(Stop::Unspecified);
+                    }
+                    (Some(_), false) => {}
+                }
+            }
+            carried.links.extend(data.links.iter().filter(|link| entity.joins.iter().any(|join| join.id == link.0)));
+        }
+        Ok(carried)
+    }
+
+    /// What a user has made of a seed row stays, wherever the seed says nothing new.
+    fn seed_row(&self, before: &Entity, entity: &Entity, id: Id, record: &Record) -> Result<Record, Stop> {
+        let (was, now) = (&before.seeds[&id], &entity.seeds[&id]);
+        let mut row = now.clone();
+        for Field { slot, property, .. } in self.new.fields(&entity.body) {
+            let Some(old) = self.old_fields.get(&slot).filter(|_| read(record, slot) != read(was, slot)) else {
+                continue;
+            };
+            let says_nothing =
+                old.property.is_left_out(id, read(was, slot)) && property.is_left_out(id, read(now, slot));
+            let says_the_same = self.value(property, slot, was).as_ref() == Ok(read(now, slot));
+            let is_filled = *read(was, slot) == Value::Null && !property.nullable;
+            let users = self.value(property, slot, record);
+            if !now.contains_key(&slot) || self.new.identifies(entity, slot) {
+                return Err(Stop::Unspecified);
+            } else if says_nothing || (says_the_same && !is_filled) {
+                row.insert(slot, self.noting_failure(slot, users)?);
+            } else if says_the_same || users.is_err() || self.intent.converts(property.id) {
+                return Err(Stop::Unspecified);
+            }
+        }
+        Ok(row)
+    }
+
+    fn noting_failure(&self, slot: Id, value: Result<Value, Stop>) -> Result<Value, Stop> {
+        let Err(Stop::Fails(cause)) = value else { return value };
+        self.failures.borrow_mut().insert((cause, slot));
+        Ok(Value::Unknown)
+    }
+
+    /// A partly NULL foreign key points at no row, so it has none to follow to another key.
+    fn keeps_part(&self, before: &Entity, reference: &Reference, row: Id) -> bool {
+        let is_removed =
+            |was: &Entity| was.seeds.contains_key(&row) && !self.new.entity(reference.to).seeds.contains_key(&row);
+        before.reference(reference.id).is_some_and(|was| {
+            ids(&self.old.foreign_key(was)) == ids(&self.new.foreign_key(reference))
+                && !is_removed(self.old.entity(was.to))
+        })
+    }
+
     /// Seed rows are tracked by key, so one whose key changed is another row.
     fn keeps_seed_keys(&self, before: &Entity, entity: &Entity) -> bool {
         let identifies = |slot| self.new.identifies(entity, slot) || self.old.identifies(before, slot);
@@ -54,7 +120,11 @@ impl Change<'_> {
             if !reference.optional && before.reference(reference.id).is_none() {
                 return Err(Stop::Unspecified);
             }
-            row.insert(reference.id, read(record, reference.id).clone());
+            let target = read(record, reference.id);
+            if matches!(target, Value::Part { row, .. } if !self.keeps_part(before, reference, *row)) {
+                return Err(Stop::Unspecified);
+            }
+            row.insert(reference.id, target.clone());
         }
         self.body(&entity.body, 0, record, &mut row)?;
         Ok(row)
@@ -62,7 +132,8 @@ impl Change<'_> {
 
     fn body(&self, body: &Body, salt: Id, record: &Record, row: &mut Record) -> Result<(), Stop> {
         for property in &body.properties {
-            row.insert(salt ^ property.id, self.value(property, salt ^ property.id, record)?);
+            let slot = salt ^ property.id;
+            row.insert(slot, self.noting_failure(slot, self.value(property, slot, record))?);
         }
         body.owns.iter().try_for_each(|owns| self.owned(body, owns, salt, record, row))
     }
@@ -130,7 +201,7 @@ impl Change<'_> {
         match read(record, slot) {
             value if property.origin != Origin::User => Ok(value.clone()),
             Value::Null if property.nullable => Ok(Value::Null),
-            Value::Null => filler().ok_or(Stop::Fails),
+            Value::Null => filler().ok_or(Stop::Fails(Cause::Missing)),
             _ if self.intent.is_undoing(property.id) => Err(Stop::Unspecified),
             value => match self.intent.convert(self.new, before.property, property) {
                 Some(convert) => convert.apply(value),

@@ -9,6 +9,7 @@ pub struct Table {
     pub schema: Option<String>,
     pub name: String,
     pub columns: Vec<Column>,
+    pub key: Vec<Id>,
     pub source: Source,
 }
 
@@ -45,6 +46,14 @@ impl Table {
         self.columns.iter().find(|column| column.id == id)
     }
 
+    /// The entity that it belongs to, unless it is a codebook.
+    pub fn entity(&self) -> Option<Id> {
+        match self.source {
+            Source::Entity(id) | Source::Split(id) | Source::Owned(id, _) | Source::Join(id, _) => Some(id),
+            Source::Codebook(_) => None,
+        }
+    }
+
     pub fn is_for(&self, owner: Id) -> bool {
         self.columns.iter().any(|column| column.owner == owner)
     }
@@ -61,6 +70,7 @@ impl Model {
                 schema,
                 name,
                 columns,
+                key: vec![ID],
                 source: Source::Codebook(id),
             }));
         }
@@ -84,6 +94,15 @@ impl Model {
         self.pointing_at(key, reference.id, &reference.name, is_composite)
     }
 
+    /// The key of an entity in a shared table is no reference in the file.
+    pub fn declared_foreign_keys(&self, entity: &Entity) -> Vec<Column> {
+        let declared = entity
+            .references
+            .iter()
+            .filter(|found| found.declared && !(entity.shares_table && entity.key == [found.id]));
+        declared.flat_map(|reference| self.foreign_key(reference)).collect()
+    }
+
     /// The two sides of a join table: the declaring entity's, then the other's.
     pub fn join_columns(&self, entity: &Entity, join: &Join) -> [Vec<Column>; 2] {
         [
@@ -100,8 +119,15 @@ impl Model {
         if entity.shares_table {
             return Vec::new();
         }
-        let table = |id, name, columns, source| Table { id, schema: self.schema_of(entity), name, columns, source };
         let key = self.key_columns(entity);
+        let table = |id, name, columns: Vec<Column>, source| {
+            let key = match source {
+                Source::Join(..) => ids(&columns),
+                _ if columns.iter().any(|column| column.id == ID) => vec![ID],
+                _ => ids(&key),
+            };
+            Table { id, schema: self.schema_of(entity), name, columns, key, source }
+        };
         let mut main = self.columns_of(entity);
         let mut tables = Vec::new();
         for split in &entity.splits {
@@ -205,6 +231,10 @@ impl Model {
             .map(|(at, letter)| if at > 0 && letter.is_uppercase() { format!("_{letter}") } else { letter.into() });
         words.collect::<String>().to_lowercase()
     }
+}
+
+pub fn ids(columns: &[Column]) -> Vec<Id> {
+    columns.iter().map(|column| column.id).collect()
 }
 
 pub fn inverse(entity: &Entity, join: &Join) -> String {

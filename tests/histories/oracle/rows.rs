@@ -8,7 +8,7 @@ use super::layout::{CODE, ID, Source};
 use super::{Column, Table};
 use crate::dice::mix;
 use crate::model::{Body, Entity, Id, IndexKind, Model, Origin, Owns, Reference, Storage};
-use crate::values::{BANNED_NUMBER, BANNED_TEXT, Record, Type, Value, number, read, spell, text};
+use crate::values::{BANNED_NUMBER, BANNED_TEXT, Cause, Record, Type, Value, number, read, spell, text};
 
 #[derive(Debug, Clone, Default)]
 pub struct Data {
@@ -35,23 +35,32 @@ impl Data {
     }
 
     pub fn keeps_to(&self, model: &Model) -> bool {
-        let is_linked = |entity: &Entity| {
-            let points_at_a_row = |reference: &Reference| {
-                self.of(entity.id()).all(|(_, record)| match read(record, reference.id) {
-                    Value::Row(row) => self.row(reference.to, *row).is_some(),
-                    _ => reference.optional,
-                })
-            };
-            let joins_rows = entity.joins.iter().all(|join| {
-                let mut links = self.links.iter().filter(|link| link.0 == join.id);
-                links.all(|&(_, near, far)| self.row(entity.id(), near).is_some() && self.row(join.to, far).is_some())
-            });
-            entity.references.iter().all(points_at_a_row) && joins_rows
-        };
-        model.entities.iter().all(|entity| is_linked(entity) && self.keeps_constraints(model, entity))
+        self.violations(model).is_empty()
     }
 
-    fn keeps_constraints(&self, model: &Model, entity: &Entity) -> bool {
+    /// Each with the reference, many-to-many, entity or check that the rows offend.
+    pub fn violations(&self, model: &Model) -> BTreeSet<(Cause, Id)> {
+        let mut found = BTreeSet::new();
+        for entity in &model.entities {
+            for reference in &entity.references {
+                let offence = |(_, record)| match read(record, reference.id) {
+                    Value::Row(row) => self.row(reference.to, *row).is_none().then_some(Cause::Dangling),
+                    _ => (!reference.optional).then_some(Cause::Missing),
+                };
+                found.extend(self.of(entity.id()).filter_map(offence).map(|cause| (cause, reference.id)));
+            }
+            for join in &entity.joins {
+                let mut links = self.links.iter().filter(|link| link.0 == join.id);
+                if links.any(|&(_, near, far)| self.row(entity.id(), near).and(self.row(join.to, far)).is_none()) {
+                    found.insert((Cause::Dangling, join.id));
+                }
+            }
+            found.extend(self.broken_constraints(model, entity));
+        }
+        found
+    }
+
+    fn broken_constraints(&self, model: &Model, entity: &Entity) -> Vec<(Cause, Id)> {
         let records: Vec<Record> = self.of(entity.id()).map(|(_, record)| with_computed(entity, record)).collect();
         let fields = model.fields(&entity.body);
         let meets_condition = |record: &Record, slot: Id| {
@@ -67,7 +76,8 @@ impl Data {
                 records.iter().filter(|record| filter.is_none_or(|slot| meets_condition(record, slot) == Some(true)));
             let keys = indexed.map(|record| slots.iter().map(|&slot| read(record, slot)).collect::<Vec<_>>());
             let mut seen = BTreeSet::new();
-            keys.filter(|key| !key.contains(&&Value::Null)).all(|key| seen.insert(key))
+            let is_blank = |value: &&Value| matches!(value, Value::Null | Value::Part { .. } | Value::Unknown);
+            keys.filter(|key| !key.iter().any(is_blank)).all(|key| seen.insert(key))
         };
         let mut unique_indexes = entity.indexes.iter().filter(|index| index.kind != IndexKind::Plain);
         let incoming =
@@ -75,13 +85,16 @@ impl Data {
         let targets = incoming.filter_map(|reference| reference.principal_key);
         let one_to_one =
             entity.references.iter().filter(|reference| reference.one_to_one).map(|reference| reference.id);
-        is_unique(&entity.key, None)
+        let are_unique = is_unique(&entity.key, None)
             && targets.chain(one_to_one).all(|slot| is_unique(&[slot], None))
-            && unique_indexes.all(|index| is_unique(&index.parts, index.filter))
-            && entity
-                .checks
-                .iter()
-                .all(|check| records.iter().all(|record| meets_condition(record, check.slot) != Some(false)))
+            && unique_indexes.all(|index| is_unique(&index.parts, index.filter));
+        let checks = entity.checks.iter();
+        let broken =
+            checks.filter(|check| records.iter().any(|record| meets_condition(record, check.slot) == Some(false)));
+        broken
+            .map(|check| (Cause::Check, check.id))
+            .chain((!are_unique).then_some((Cause::Duplicate, entity.id())))
+            .collect()
     }
 
     /// A table's rows, each with the id of the logical row that it is part of.
@@ -158,7 +171,17 @@ impl Data {
     }
 
     fn foreign_values(&self, model: &Model, reference: &Reference, record: &Record) -> Vec<Value> {
-        let Value::Row(row) = read(record, reference.id) else { return Vec::new() };
+        let row = match read(record, reference.id) {
+            Value::Row(row) => row,
+            Value::Part { row, part } => {
+                let whole = self.foreign_values(model, reference, &[(reference.id, Value::Row(*row))].into());
+                let columns = model.foreign_key(reference).into_iter().zip(whole);
+                return columns
+                    .map(|(column, value)| if column.id == reference.id ^ part { value } else { Value::Null })
+                    .collect();
+            }
+            _ => return Vec::new(),
+        };
         let principal = &self.rows[&reference.to][row];
         match reference.principal_key {
             Some(slot) => vec![read(principal, slot).clone()],

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::layout::{CODE, ID, Source, inverse};
 use super::{Data, Table};
 use crate::hints::Intent;
-use crate::model::{Entity, Field, Id, Index, IndexKind, Model, Origin};
+use crate::model::{Entity, Field, Id, Index, IndexKind, Model, Origin, Property};
 use crate::values::Type;
 
 const LONGEST_NAME: usize = 63;
@@ -28,7 +28,19 @@ pub fn is_valid(model: &Model) -> bool {
                 && can_share(model, entity)
                 && reads_one_table(model, entity, &tables)
         })
+        && has_sound_aspects(model)
         && Data::seeds_of(model).keeps_to(model)
+}
+
+fn has_sound_aspects(model: &Model) -> bool {
+    model.aspect_members().iter().all(|(shared, copies)| {
+        let holders = model.entities.iter().filter(|entity| entity.aspects().contains(&shared.aspect));
+        let is_alike = |copy: &Property| Property { id: copies[0].1.id, ..copy.clone() } == *copies[0].1;
+        holders.count() == copies.len()
+            && copies
+                .iter()
+                .all(|(entity, copy)| is_alike(copy) && !(entity.never_generated && entity.key == [copy.id]))
+    })
 }
 
 fn are_names(names: impl IntoIterator<Item = String>) -> bool {
