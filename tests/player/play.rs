@@ -139,7 +139,11 @@ impl<'a> Play<'a> {
             |row: &Vec<Option<String>>| row.iter().cloned().map(|text| text.map_or(Cell::Null, Cell::Text)).collect();
         require(rows_match(sql, expected, &rows), || {
             let actual: Vec<_> = rows.iter().map(cells).collect();
-            format!("wrong rows from {sql}\nexpected {}\n  actual {}", rows_text(expected), rows_text(&actual))
+            let has_match =
+                |cells: &Vec<Cell>| rows.chunks(1).any(|row| rows_match(sql, std::slice::from_ref(cells), row));
+            let missing: Vec<_> = expected.iter().filter(|cells| !has_match(cells)).cloned().collect();
+            let [expected, actual, missing] = [expected, &actual, &missing].map(rows_text);
+            format!("wrong rows from {sql}\nexpected {expected}\n  actual {actual}\n missing {missing}")
         })
     }
 

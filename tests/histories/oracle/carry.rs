@@ -57,25 +57,54 @@ impl Change<'_> {
         Ok(carried)
     }
 
-    /// What a user has made of a seed row stays, wherever the seed says nothing new.
+    /// What a seed row holds stays, wherever the seed says nothing new. It may have come from a user or an earlier default.
     fn seed_row(&self, before: &Entity, entity: &Entity, id: Id, record: &Record) -> Result<Record, Stop> {
         let (was, now) = (&before.seeds[&id], &entity.seeds[&id]);
         let mut row = now.clone();
-        for Field { slot, property, .. } in self.new.fields(&entity.body) {
-            let Some(old) = self.old_fields.get(&slot).filter(|_| read(record, slot) != read(was, slot)) else {
+        for field in self.new.fields(&entity.body).iter().filter(|field| field.property.origin == Origin::User) {
+            let (slot, property) = (field.slot, field.property);
+            let (stored, seeded) = (self.value(property, slot, record), read(now, slot));
+            let is_edited = read(record, slot) != read(was, slot);
+            if stored.as_ref() == Ok(seeded) {
+                continue;
+            }
+            let is_left_out = now.contains_key(&slot) && property.is_left_out(id, seeded);
+            let Some(old) = self.old_fields.get(&slot).map(|old| old.property) else {
+                match (is_left_out, field.owners.is_empty()) {
+                    (true, true) => drop(row.insert(slot, stored?)),
+                    (true, false) => return Err(Stop::Unspecified),
+                    (false, _) => {}
+                }
                 continue;
             };
-            let says_nothing =
-                old.property.is_left_out(id, read(was, slot)) && property.is_left_out(id, read(now, slot));
-            let says_the_same = self.value(property, slot, was).as_ref() == Ok(read(now, slot));
-            let is_filled = *read(was, slot) == Value::Null && !property.nullable;
-            let users = self.value(property, slot, record);
-            if !now.contains_key(&slot) || self.new.identifies(entity, slot) {
+            if !was.contains_key(&slot) || !now.contains_key(&slot) || self.new.identifies(entity, slot) {
+                if is_edited {
+                    return Err(Stop::Unspecified);
+                }
+                continue;
+            }
+            let was_left_out = old.is_left_out(id, read(was, slot));
+            let says_the_same = self.value(property, slot, was).as_ref() == Ok(seeded);
+            let is_default =
+                |property: &Property, value: &Value| value == property.default.as_ref().unwrap_or(&Value::Null);
+            let stays = match (was_left_out, is_left_out) {
+                (true, true) => true,
+                (false, false) if says_the_same => true,
+                // Writing a default out, or ceasing to, may or may not count as saying something.
+                _ if says_the_same || (is_default(old, read(was, slot)) && is_default(property, seeded)) => {
+                    return Err(Stop::Unspecified);
+                }
+                _ => false,
+            };
+            let is_open = if stays {
+                stored.is_err() && !is_edited
+            } else {
+                is_edited && (stored.is_err() || self.intent.converts(property.id))
+            };
+            if is_open {
                 return Err(Stop::Unspecified);
-            } else if says_nothing || (says_the_same && !is_filled) {
-                row.insert(slot, self.noting_failure(slot, users)?);
-            } else if says_the_same || users.is_err() || self.intent.converts(property.id) {
-                return Err(Stop::Unspecified);
+            } else if stays {
+                row.insert(slot, self.noting_failure(slot, stored)?);
             }
         }
         Ok(row)

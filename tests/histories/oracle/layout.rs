@@ -153,12 +153,12 @@ impl Model {
             let mut names = [entity.name.as_str(), self.entity(join.to).name.as_str()];
             names.sort_unstable();
             let name = join.table.clone().unwrap_or_else(|| self.derived(&names.concat()));
-            tables.push(table(
-                join.id,
-                name,
-                self.join_columns(entity, join).concat(),
-                Source::Join(entity.id(), join.id),
-            ));
+            let mut sides = self.join_columns(entity, join);
+            let order = |entity: &Entity, navigation: &str| (entity.name.to_lowercase(), navigation.to_lowercase());
+            if order(entity, &inverse(entity, join)) > order(self.entity(join.to), &join.name) {
+                sides.reverse();
+            }
+            tables.push(table(join.id, name, sides.concat(), Source::Join(entity.id(), join.id)));
         }
         for sharer in self.sharers(entity) {
             main.extend(self.columns_of(sharer).into_iter().filter(|column| column.owner != sharer.key[0]));
