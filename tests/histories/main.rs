@@ -11,6 +11,7 @@ mod by_hand;
 mod csv;
 mod dice;
 mod edits;
+mod harness;
 mod hints;
 mod history;
 mod model;

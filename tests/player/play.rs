@@ -216,7 +216,7 @@ impl<'a> Play<'a> {
             for object in std::mem::take(&mut self.hand_made).into_iter().rev() {
                 let kept = object.kept.as_ref().map_or(Ok(()), |(sql, rows)| self.require_rows(sql, rows));
                 kept.and_then(|()| db.try_execute(&object.unmake))
-                    .map_err(|problem| format!("not kept: {}\n{problem}", object.make))?;
+                    .map_err(|problem| format!("a hand-made object was not kept: {problem}"))?;
             }
             if self.position == position + 1 && self.lowest_reverted == self.position + 1 {
                 self.lowest_reverted = self.position;
