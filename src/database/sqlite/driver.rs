@@ -7,14 +7,13 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Batch, Connection, ErrorCode};
 
 use super::foreign_keys;
-use super::hand_made::Keeper;
+use super::keeper::Keeper;
 use super::lock::FileLock;
+use super::protect::{Runner, Step, protect};
+use super::settings::{self, Settings};
 use crate::database::{Database, Event, Item, Job, Options, Row, history};
 use crate::migrations::hex;
 use crate::{Error, ErrorKind, Provider, Result};
-
-/// Settings that decide what a migration's statements do. Each starts out off, and is put back afterwards.
-const SWITCHES: [&str; 4] = ["foreign_keys", "legacy_alter_table", "ignore_check_constraints", "recursive_triggers"];
 
 pub(crate) struct Driver<C> {
     connection: C,
@@ -25,7 +24,9 @@ pub(crate) struct Driver<C> {
 struct Held {
     /// A database in memory has no file, and no other process can reach it.
     _file: Option<FileLock>,
-    restore_switches: String,
+    settings: Settings,
+    /// Whether the database was empty, so that all it holds comes from the migrations of this run.
+    is_replay: bool,
 }
 
 impl<C: Borrow<Connection>> Driver<C> {
@@ -57,33 +58,47 @@ impl<C: Borrow<Connection>> Driver<C> {
         self.patiently(|connection| connection.execute_batch(sql))?.map_err(explain)
     }
 
-    fn transaction(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    fn transaction<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.execute("BEGIN IMMEDIATE")?;
-        work()?;
-        self.execute("COMMIT")
+        let outcome = work()?;
+        self.execute("COMMIT").map(|()| outcome)
     }
 
-    fn run_items(&self, job: &Job<'_>) -> Result<()> {
-        let mut keeper = Keeper::new(self.connection(), job.items)?;
+    /// Returns what the user should hear of.
+    fn run_items(&self, job: &Job<'_>) -> Result<Vec<String>> {
+        let in_file = |cause: Error| cause.map_message(|why| format!("{}: {why}", job.file.path));
+        let at = |line: usize, cause: Error| cause.map_message(|why| format!("{}:{line}: {why}", job.file.path));
+        let protection = protect(job.file, job.items, Runner::Driver)?;
+        let is_replay = self.held.as_ref().is_some_and(|held| held.is_replay);
+        let mut keeper = Keeper::new(self.connection(), &protection, is_replay).map_err(in_file)?;
+        let mut steps = protection.steps.iter();
         for item in job.items {
-            match item {
-                Item::Statement(statement) => {
-                    self.options.report(Event::Statement(statement));
-                    self.patiently(|connection| run_to_the_end(connection, statement.text))?.map_err(|cause| {
-                        match guard_message(&cause.to_string()) {
-                            Some(why) => {
-                                Error::new(ErrorKind::Sql, format!("{}:{}: {why}", job.file.path, statement.line))
-                            }
-                            None => job.failure(statement, offset(&cause), explain(cause)),
-                        }
-                    })?;
-                }
-                Item::Directive { directive, line } => keeper
-                    .follow(directive)
-                    .map_err(|cause| cause.map_message(|why| format!("{}:{line}: {why}", job.file.path)))?,
+            if let Item::Directive { directive, line } = item {
+                keeper.follow(directive).map_err(|cause| at(*line, cause))?;
+            } else if let Some(step) = steps.next() {
+                self.options.report(Event::Statement(&step.statement));
+                keeper.before(step).map_err(|cause| at(step.statement.line, cause))?;
+                self.run_step(job, step, &mut keeper)?;
+                keeper.after(step).map_err(|cause| at(step.statement.line, cause))?;
             }
         }
-        keeper.finish().map_err(|cause| cause.map_message(|why| format!("{}: {why}", job.file.path)))
+        keeper.finish().map_err(in_file)
+    }
+
+    fn run_step(&self, job: &Job<'_>, step: &Step<'_>, keeper: &mut Keeper<'_>) -> Result<()> {
+        let statement = &step.statement;
+        let mut offset = None;
+        let outcome = keeper.run(step, |sql| {
+            self.patiently(|connection| run_to_the_end(connection, sql))?.map_err(|cause| {
+                offset = offset_of(&cause).filter(|_| sql == statement.text);
+                explain(cause)
+            })
+        });
+        outcome.map_err(|cause| match guard_message(cause.message()) {
+            Some(why) => Error::new(ErrorKind::Sql, format!("{}:{}: {why}", job.file.path, statement.line)),
+            None if cause.kind() == ErrorKind::Sql => job.failure(statement, offset, cause),
+            None => cause,
+        })
     }
 
     fn check_foreign_keys(&self, job: &Job<'_>) -> Result<()> {
@@ -136,12 +151,9 @@ impl<C: Borrow<Connection>> Database for Driver<C> {
             Some(None) => return Ok(false),
             file => file.flatten(),
         };
-        let mut restore_switches = String::new();
-        for switch in SWITCHES {
-            let value = self.rows(&format!("PRAGMA {switch}"))?.into_iter().flatten().flatten().next();
-            restore_switches.extend(value.map(|value| format!("PRAGMA {switch} = {value};")));
-        }
-        self.held = Some(Held { _file: file, restore_switches });
+        let settings = self.patiently(Settings::read)?.map_err(explain)?;
+        let objects = format!("SELECT 1 FROM sqlite_master WHERE name <> '{}' LIMIT 1", history::NAME);
+        self.held = Some(Held { _file: file, settings, is_replay: self.rows(&objects)?.is_empty() });
         Ok(true)
     }
 
@@ -151,19 +163,22 @@ impl<C: Borrow<Connection>> Database for Driver<C> {
         if !self.connection().is_autocommit() {
             let _ = self.connection().execute_batch("ROLLBACK");
         }
-        let _ = self.connection().execute_batch(&held.restore_switches);
+        let _ = held.settings.restore(self.connection());
     }
 
     fn run(&mut self, job: &Job<'_>) -> Result<()> {
         // Before BEGIN, since `foreign_keys` cannot change inside a transaction.
-        self.execute(&SWITCHES.map(|switch| format!("PRAGMA {switch} = OFF;")).concat())?;
+        self.patiently(settings::prepare)?.map_err(explain)?;
         let finish = || self.check_foreign_keys(job).and_then(|()| self.execute(job.record));
-        if job.file.in_transaction() {
-            return self.transaction(|| self.run_items(job).and_then(|()| finish()));
-        }
-        self.transaction(|| self.execute(job.mark))?;
-        self.run_items(job)?;
-        self.transaction(finish)
+        let notes = if job.file.in_transaction() {
+            self.transaction(|| self.run_items(job).and_then(|notes| finish().map(|()| notes)))?
+        } else {
+            self.transaction(|| self.execute(job.mark))?;
+            let notes = self.run_items(job)?;
+            self.transaction(finish).map(|()| notes)?
+        };
+        notes.iter().for_each(|note| self.options.report(Event::Note(note)));
+        Ok(())
     }
 }
 
@@ -177,7 +192,7 @@ fn run_to_the_end(connection: &Connection, sql: &str) -> rusqlite::Result<()> {
     Ok(())
 }
 
-fn offset(cause: &rusqlite::Error) -> Option<usize> {
+fn offset_of(cause: &rusqlite::Error) -> Option<usize> {
     match cause {
         rusqlite::Error::SqlInputError { offset, .. } => usize::try_from(*offset).ok(),
         _ => None,

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::SYNTAX;
+use super::{SYNTAX, literal};
 use crate::database::Item;
 use crate::database::tokens::{Kind, Token};
 
@@ -35,7 +35,6 @@ pub(super) fn violations(items: &[Item<'_>]) -> Option<String> {
     for statement in items.iter().filter_map(Item::statement) {
         touched.follow(&outline(statement.text));
     }
-    let literal = |text: &str| format!("'{}'", text.replace('\'', "''"));
     let mut rows: Vec<_> =
         touched.written.iter().map(|table| format!("({}, 'written', NULL)", literal(table))).collect();
     for (table, changes) in &touched.changes {

@@ -9,12 +9,16 @@ mod file;
 #[cfg(any(feature = "sqlite", feature = "cli"))]
 mod foreign_keys;
 #[cfg(feature = "sqlite")]
-mod hand_made;
+mod keeper;
 mod location;
 #[cfg(feature = "sqlite")]
 mod lock;
+#[cfg(any(feature = "sqlite", feature = "cli"))]
+mod protect;
 #[cfg(feature = "cli")]
 mod script;
+#[cfg(feature = "sqlite")]
+mod settings;
 
 use super::statements::{self, Nesting, Refusal};
 use super::tokens::{Syntax, Token};
@@ -24,6 +28,8 @@ use crate::migrations::SqlFile;
 #[cfg(feature = "sqlite")]
 pub(crate) use driver::Driver;
 pub(super) use location::Location;
+#[cfg(feature = "cli")]
+pub(crate) use protect::CLAUSES;
 
 pub(crate) const SYNTAX: Syntax = Syntax { nested_comments: false, postgres_strings: false, bracketed_names: true };
 
@@ -42,6 +48,16 @@ const HISTORY: history::Table = history::Table {
     applied_at: "applied_at",
     literal_prefix: "",
 };
+
+#[cfg(any(feature = "sqlite", feature = "cli"))]
+fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+#[cfg(any(feature = "sqlite", feature = "cli"))]
+fn literal(text: &str) -> String {
+    format!("'{}'", text.replace('\'', "''"))
+}
 
 pub(super) struct Sqlite;
 

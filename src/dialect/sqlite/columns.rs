@@ -34,6 +34,12 @@ pub(super) fn create_table(table: &Table, foreign_keys: &[&ForeignKey]) -> Resul
     Ok(tables::create(&Sqlite, &table.name, &lines) + &options.into_iter().flatten().collect::<Vec<_>>().join(","))
 }
 
+/// Whether the rows have numbers that no column holds.
+pub(super) fn hides_rowids(table: &Table) -> bool {
+    let is_rowid = |key: &Column| types::name(&key.ty).eq_ignore_ascii_case("INTEGER");
+    !table.sqlite.without_rowid && !matches!(table.key_columns(), [key] if table.column(key).is_some_and(is_rowid))
+}
+
 pub(super) fn autoincrements(column: &Column) -> bool {
     column.is_identity() && column.counter != Counter::RowId
 }

@@ -85,6 +85,58 @@ pub(super) fn hand_made_objects(table: &TableName) -> String {
     )
 }
 
+pub(super) fn not_arrived<'a>(table: &str, columns: impl Iterator<Item = &'a str>, missed: &Source<'_>) -> String {
+    let message =
+        opening(&format!("not every value has arrived in {table} ({}): ", columns.collect::<Vec<_>>().join(", ")));
+    format!("{}\n{}\nGROUP BY NULL", stop(&format!("{message} || count(*) || ' missing'")), missed.clauses(""))
+}
+
+/// For a table whose values have moved, or a view that the model no longer has. `known` are the model's indexes.
+pub(super) fn left_on(owner: &TableName, known: &[&str]) -> String {
+    let way_out =
+        types::text(&format!(" would go with {}; drop it first, and create what replaces it afterwards", owner.name));
+    let known = list(known.iter().map(|name| types::text(name).text));
+    format!(
+        "{}\nFROM sqlite_master\nWHERE tbl_name = {} COLLATE NOCASE AND type IN ('index', 'trigger') AND sql IS NOT NULL{}",
+        stop(&format!("{} || type || ' ' || name\n    || {way_out}", opening("the hand-made "))),
+        types::text(&owner.name),
+        if known.is_empty() { known } else { format!("\n    AND name COLLATE NOCASE NOT IN ({known})") }
+    )
+}
+
+/// SQLite lets a table go that others refer to, and then refuses every row of theirs.
+pub(super) fn references_to(dropped: &[&TableName]) -> String {
+    let message = format!(
+        "{} || t.name || ' refers to ' || f.\"table\"\n    || ', which this migration drops; drop it or its foreign key first'",
+        opening("the table ")
+    );
+    format!(
+        "{}\nFROM sqlite_master t, pragma_foreign_key_list(t.name) f\n\
+         WHERE t.type = 'table' AND f.\"table\" COLLATE NOCASE IN ({})",
+        stop(&message),
+        list(dropped.iter().map(|table| types::text(&table.name).text))
+    )
+}
+
+/// A foreign key needs its principal's columns to be unique. One that names none means the primary key.
+pub(super) fn references_to_key(table: &TableName, columns: &[&str], is_primary: bool) -> String {
+    let rest = format!(
+        " refers to {} ({}), which is no longer a key; drop it or its foreign key first",
+        table.name,
+        columns.join(", ")
+    );
+    format!(
+        "{}\nFROM sqlite_master t, pragma_foreign_key_list(t.name) f\n\
+         WHERE t.type = 'table' AND f.\"table\" = {} COLLATE NOCASE\n\
+         GROUP BY t.name, f.id HAVING count(*) = {} AND min(coalesce(f.\"to\" COLLATE NOCASE IN ({}), {}))",
+        stop(&format!("{} || t.name || {}", opening("the table "), types::text(&rest))),
+        types::text(&table.name),
+        columns.len(),
+        list(columns.iter().map(|name| types::text(name).text)),
+        u8::from(is_primary)
+    )
+}
+
 /// With foreign keys on, dropping the old table would delete the rows that refer to it.
 pub(super) fn foreign_keys_are_off() -> String {
     let message = opening("run PRAGMA foreign_keys = OFF before this migration's transaction");

@@ -3,12 +3,14 @@
 mod chain;
 mod columns;
 mod convert;
+mod expectations;
 mod expressions;
 mod guards;
 mod json;
 mod lint;
 mod moments;
 mod numbers;
+mod proofs;
 mod steps;
 mod triggers;
 mod types;
@@ -94,7 +96,7 @@ impl Syntax for Sqlite {
 
 impl Dialect for Sqlite {
     fn render(&self, steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
-        steps::render(steps, plan.new, options)
+        steps::render(steps, plan, options)
     }
 
     fn default_sql(&self, column: &Column) -> Result<Option<String>> {

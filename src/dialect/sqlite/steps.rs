@@ -2,34 +2,45 @@
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use super::{Sqlite, columns, guards, triggers, types};
+use super::{Sqlite, columns, expectations, guards, proofs, triggers, types};
 use crate::dialect::Options;
 use crate::dialect::sql::{Script, Syntax, rows, tables, unexpected};
-use crate::schema::{Column, Schema, Table, TableName};
-use crate::steps::{ObjectKind, Step};
+use crate::diff::{Object, Plan};
+use crate::schema::{Column, Expr, Table, TableName, View};
+use crate::steps::{ObjectKind, Rows, Step};
 use crate::{Error, ErrorKind, Result};
 
-pub(super) fn render(steps: &[Step<'_>], target: &Schema, options: Options) -> Result<String> {
+pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
     for step in steps {
         if let Step::AddColumn { table, column, .. } = step
-            && let Some(table) = target.table(table).filter(|table| table.column(&column.name).is_some())
+            && let Some(table) = plan.new.table(table).filter(|table| table.column(&column.name).is_some())
         {
             columns::check_type(table, column)?;
         }
     }
-    let mut writer = Writer { script: Script::default(), options, guarded: false };
+    let mut writer = Writer { steps, plan, script: Script::default(), options, guarded: false };
     if steps.iter().any(|step| matches!(step, Step::ReplaceTable { .. })) {
         writer.guard(guards::foreign_keys_are_off());
+    }
+    for expected in expectations::types(plan, steps) {
+        writer.script.directive(&format!("expect-types {expected}"));
     }
     for step in steps {
         writer.step(step)?;
     }
+    writer.check_references();
     let may_break =
         |step: &Step<'_>| matches!(step, Step::ReplaceTable { .. } | Step::DropTable(_) | Step::DropView(_));
     if steps.iter().any(may_break) {
         writer.check_dependents();
     }
     Ok(writer.script.finish())
+}
+
+/// Whether an UPDATE takes a seed row's new key to the rows that refer to it, which is an ordinary write.
+fn cascades(set: &[(String, Expr)], filter: Option<&Expr>) -> bool {
+    filter.is_some_and(|filter| !matches!(filter, Expr::IsNull { .. }))
+        && set.iter().all(|(_, value)| matches!(value, Expr::Case { subject: None, otherwise: None, .. }))
 }
 
 fn refuse_rebuild(table: &Table) -> Error {
@@ -44,20 +55,25 @@ fn refuse_rebuild(table: &Table) -> Error {
     )
 }
 
-struct Writer {
+struct Writer<'s, 'a> {
+    steps: &'s [Step<'a>],
+    plan: &'s Plan<'s>,
     script: Script,
     options: Options,
     /// Whether the file has explained its guards.
     guarded: bool,
 }
 
-impl Writer {
+impl Writer<'_, '_> {
     fn step(&mut self, step: &Step<'_>) -> Result<()> {
         let alter = |table: &TableName, action: String| format!("ALTER TABLE {} {action}", Sqlite.quote_table(table));
         match step {
             Step::Note(text) => self.script.note(text),
             Step::Guard(guard) => guards::rows(guard)?.into_iter().for_each(|sql| self.guard(sql)),
-            Step::RefuseUnknownColumns { table, known } => self.guard(guards::unknown_columns(table, known)),
+            Step::RefuseUnknownColumns { table, known } => {
+                self.guard(guards::unknown_columns(table, known));
+                self.guard(guards::left_on(table, &self.indexes_of_dropped(table)));
+            }
             // There are no schemas or comments, and the id counter follows its table and every id written.
             Step::CreateSchema(_) | Step::DropSchema(_) | Step::SetComment { .. } => {}
             Step::RenameIdentity { .. } | Step::AdvanceIdentity { .. } => {}
@@ -109,12 +125,14 @@ impl Writer {
                     }
                 }
             }
-            Step::DropView(view) => self.all(tables::drop_view(&Sqlite, view)),
-            Step::CopyRows { table, columns, rows, .. } => {
-                self.script.statement(rows::copy(&Sqlite, table, columns, rows)?)
+            Step::DropView(view) => self.drop_view(view),
+            Step::CopyRows { table, columns, rows, .. } => self.copy_rows(table, columns, rows)?,
+            Step::Update { table, set, filter } if cascades(set, filter.as_ref()) => {
+                self.script.statement(rows::update(&Sqlite, table, set, filter.as_ref())?)
             }
             Step::Update { table, set, filter } => {
-                self.script.statement(rows::update(&Sqlite, table, set, filter.as_ref())?)
+                self.move_values(&rows::update(&Sqlite, table, set, filter.as_ref())?);
+                proofs::updated(table, set, filter.as_ref())?.into_iter().for_each(|sql| self.guard(sql));
             }
             Step::InsertRows { table, columns, rows } => self.all(rows::insert(&Sqlite, table, columns, rows)),
             Step::UpdateRow { table, key, set } => {
@@ -146,6 +164,104 @@ impl Writer {
             self.script.note(guards::EXPLANATION);
         }
         self.script.statement(sql);
+    }
+
+    /// Neither a trigger nor an ON CONFLICT clause made by hand has a say in it.
+    fn move_values(&mut self, sql: &str) {
+        self.script.directive("hold-triggers");
+        self.script.statement(sql.replacen(' ', " OR ABORT ", 1));
+    }
+
+    fn copy_rows(&mut self, into: &TableName, columns: &[(String, Expr)], rows: &Rows) -> Result<()> {
+        let replaced = self.steps.iter().find_map(|step| match step {
+            Step::ReplaceTable { copy, old, new, known_columns } if copy == into => Some((*old, *new, known_columns)),
+            _ => None,
+        });
+        let mut proven: Vec<&(String, Expr)> = columns.iter().collect();
+        match replaced {
+            Some((old, new, names))
+                if rows.table == new.name && rows.filter.is_none() && rows.elements_of.is_none() =>
+            {
+                let mut columns = columns.to_vec();
+                if !old.sqlite.without_rowid && columns::hides_rowids(new) {
+                    let name = triggers::row_id(&[old, new]);
+                    columns
+                        .insert(0, (name.to_owned(), Expr::Raw([(crate::Provider::Sqlite, name.to_owned())].into())));
+                }
+                self.script.directive(&format!("rebuild {}", expectations::rebuild(old, new, names)?));
+                self.script.statement(rows::copy(&Sqlite, into, &columns, rows)?);
+                // Only what comes from another table is proven, so that a plain rebuild reads its table once.
+                let moves = |value: &Expr| !value.linked_tables().is_empty();
+                let any_moves = proven.iter().any(|(_, value)| moves(value));
+                proven.retain(|(name, value)| any_moves && (moves(value) || new.key_columns().contains(name)));
+            }
+            _ if self
+                .steps
+                .iter()
+                .any(|step| matches!(step, Step::CreateTable { table, .. } if table.name == *into)) =>
+            {
+                self.script.statement(rows::copy(&Sqlite, into, columns, rows)?);
+            }
+            _ => self.move_values(&rows::copy(&Sqlite, into, columns, rows)?),
+        }
+        let name = replaced.map_or(&into.name, |(_, new, _)| &new.name.name);
+        proofs::copied(into, name, &proven, rows)?.into_iter().for_each(|sql| self.guard(sql));
+        Ok(())
+    }
+
+    fn drop_view(&mut self, view: &View) {
+        let Some(sql) = tables::drop_view(&Sqlite, view) else { return };
+        let is_it = |other: &View| other.name.name.eq_ignore_ascii_case(&view.name.name);
+        if self.steps.iter().any(|step| matches!(step, Step::CreateView(other) if is_it(other))) {
+            self.script.directive("keep-triggers");
+        } else if self.steps.iter().any(|step| matches!(step, Step::CreateView(other) if other.sql == view.sql)) {
+            // It only changes its name, so nobody has asked for its triggers to go.
+            self.guard(guards::left_on(&view.name, &[]));
+        }
+        self.script.statement(sql);
+    }
+
+    /// The model's indexes on a table that goes, which may have stepped aside under another name.
+    fn indexes_of_dropped(&self, table: &TableName) -> Vec<&str> {
+        let parked = self.steps.iter().find_map(|step| match step {
+            Step::RenameTable { from, to } if to == table => Some(from),
+            _ => None,
+        });
+        let old = self.plan.old.table(parked.unwrap_or(table));
+        old.into_iter().flat_map(|old| &old.indexes).map(|index| index.name.as_str()).collect()
+    }
+
+    fn check_references(&mut self) {
+        let is_reused =
+            |table: &TableName| self.plan.new.tables.iter().any(|new| new.name.name.eq_ignore_ascii_case(&table.name));
+        let is_scratch = |name: &TableName| {
+            self.steps.iter().any(|step| matches!(step, Step::CreateTable { table, .. } if table.name == *name))
+        };
+        let dropped = self.steps.iter().filter_map(|step| match step {
+            Step::DropTable(table) if !is_reused(table) && !is_scratch(table) => Some(table),
+            _ => None,
+        });
+        let dropped: Vec<&TableName> = dropped.collect();
+        if !dropped.is_empty() {
+            self.guard(guards::references_to(&dropped));
+        }
+        for (index, new) in self.plan.new.tables.iter().enumerate() {
+            let Some(old) = self.plan.predecessor(index).filter(|_| !self.plan.leaves_alone(index)) else { continue };
+            for key in Object::all(old).into_iter().filter(|object| object.is_unique() && object.condition().is_none())
+            {
+                let columns: Vec<&str> =
+                    key.columns().into_iter().map(|name| self.plan.new_name(index, name).unwrap_or(name)).collect();
+                let stays = |other: &Object<'_>| {
+                    let others = other.columns();
+                    other.is_unique()
+                        && others.len() == columns.len()
+                        && others.iter().all(|name| columns.contains(name))
+                };
+                if !Object::all(new).iter().any(stays) {
+                    self.guard(guards::references_to_key(&new.name, &columns, matches!(key, Object::PrimaryKey(_))));
+                }
+            }
+        }
     }
 
     fn rename_table(&mut self, from: &str, to: &str) {

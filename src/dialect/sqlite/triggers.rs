@@ -38,7 +38,7 @@ pub(super) fn create(table: &Table) -> Result<Option<String>> {
             let mut written: Vec<&str> = written.map(|column| column.name.as_str()).collect();
             written.sort_unstable();
             if written.is_empty() {
-                written.push(row_id(table));
+                written.push(row_id(&[table]));
             }
             format!("UPDATE OF {} ON {name}", quote_all(&Sqlite, &written))
         }
@@ -68,14 +68,15 @@ fn reads_clock(column: &Column, expr: &Expr) -> bool {
 
 fn same_row(table: &Table) -> String {
     let key: Vec<String> = match table.key_columns() {
-        [] => vec![row_id(table).to_owned()],
+        [] => vec![row_id(&[table]).to_owned()],
         key => key.iter().map(|name| Sqlite.quote(name)).collect(),
     };
     key.iter().map(|name| format!("{name} = NEW.{name}")).collect::<Vec<_>>().join(" AND ")
 }
 
 /// A name of the row's number that no column hides.
-fn row_id(table: &Table) -> &'static str {
-    let is_free = |name: &&str| !table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(name));
+pub(super) fn row_id(tables: &[&Table]) -> &'static str {
+    let columns = || tables.iter().flat_map(|table| &table.columns);
+    let is_free = |name: &&str| !columns().any(|column| column.name.eq_ignore_ascii_case(name));
     ["rowid", "_rowid_"].into_iter().find(is_free).unwrap_or("oid")
 }

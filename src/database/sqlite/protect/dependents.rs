@@ -1,0 +1,138 @@
+//! Queries for what hangs on a table and would not follow its change: full-text tables, triggers and foreign keys.
+//!
+//! `columns` is always a query for names, in a column called `name`.
+
+use super::super::{literal, quoted};
+use super::{Check, replaced};
+
+const QUOTES: &str = "\"'`[]";
+
+/// The virtual tables, each with its `arguments` between commas and free of quotes and spaces.
+fn virtual_tables() -> String {
+    let bare = replaced("lower(sql)", &format!("{QUOTES} \t\n\r"), "");
+    format!(
+        "(SELECT name, {} AS arguments\n    FROM sqlite_master WHERE sql LIKE 'CREATE VIRTUAL TABLE %')",
+        replaced(&bare, "()", ",")
+    )
+}
+
+/// The triggers on a table, each with its `words` between spaces.
+fn triggers(table: &str) -> String {
+    format!(
+        "(SELECT name, {} AS words\n    FROM sqlite_master WHERE type = 'trigger' AND tbl_name = {} COLLATE NOCASE)",
+        replaced("lower(sql)", &format!("{QUOTES}\t\n\r(),.;=|"), " "),
+        literal(table)
+    )
+}
+
+/// The argument by which a full-text table reads `table`, as it stands in `arguments`.
+fn content(table: &str) -> String {
+    let bare = table.to_ascii_lowercase().replace(|letter: char| QUOTES.contains(letter) || letter == ' ', "");
+    literal(&format!(",content={},", bare.replace(['(', ')'], ",")))
+}
+
+const INDEXES_COLUMN: &str = "(SELECT max(instr(v.arguments, replace(column1, '?', replace(lower(c.name), ' ', ''))))
+        FROM (VALUES (',?,'), (',?unindexed,'), (',?text,'), (',content_rowid=?,')))";
+
+fn is_none_of(name: &str, names: &[&str]) -> String {
+    format!("{name} COLLATE NOCASE NOT IN ({})", names.iter().map(|name| literal(name)).collect::<Vec<_>>().join(", "))
+}
+
+pub(super) fn one_column(column: &str) -> String {
+    format!("SELECT {} AS name", literal(column))
+}
+
+pub(super) fn columns_missing_from(copy: &str, table: &str) -> String {
+    let names = |table: &str| format!("SELECT name FROM pragma_table_xinfo({})", literal(table));
+    format!("{} WHERE name COLLATE NOCASE NOT IN ({})", names(table), names(copy))
+}
+
+/// The columns of which some row is about to get another value. A query reads the table only if it gets to them.
+pub(super) fn changing_columns<'v>(table: &str, values: impl Iterator<Item = (&'v str, &'v str)>) -> Option<String> {
+    // The outer SELECT gives the name a meaning if the table has no such column yet.
+    let row = |(column, value): (&str, &str)| {
+        let name = if column == "rowid" { "_rowid_".to_owned() } else { quoted(column) };
+        format!(
+            "((SELECT {} FROM (SELECT NULL AS {name}) WHERE EXISTS (SELECT 1 FROM {} WHERE ({value}) IS NOT {name})))",
+            literal(column),
+            quoted(table)
+        )
+    };
+    let rows: Vec<String> = values.map(row).collect();
+    (!rows.is_empty()).then(|| format!("SELECT column1 AS name FROM (VALUES\n    {})", rows.join(",\n    ")))
+}
+
+/// A full-text table names its content table and columns in text that SQLite never rewrites. Without `columns`, the
+/// tables themselves lose their names. The file drops the objects in `dropped` by itself.
+pub(super) fn full_text_loses(tables: &[&str], columns: Option<&str>, dropped: &[&str]) -> Check {
+    let (subject, join) = match columns {
+        Some(columns) => (" || '.' || c.name", format!("\nCROSS JOIN ({columns}) c ON {INDEXES_COLUMN}")),
+        None => ("", String::new()),
+    };
+    let tables: Vec<String> = tables.iter().map(|table| format!("({}, {})", literal(table), content(table))).collect();
+    Check::new(format!(
+        "SELECT 'the full-text table ' || v.name || ' reads ' || t.column1{subject} || ', which this migration renames, moves or drops; \
+         drop it at the top of the migration''s SQL, and create and rebuild it at the end' AS problem\n\
+         FROM {} v CROSS JOIN (VALUES {}) t{join}\nWHERE instr(v.arguments, t.column2) AND {}",
+        virtual_tables(),
+        tables.join(", "),
+        is_none_of("v.name", dropped)
+    ))
+}
+
+/// The virtual tables that hold values of `columns`, or else of every row: each `name`, and whether it `rebuilds` itself.
+pub(super) fn stale_indexes(table: &str, columns: Option<&str>, dropped: &[&str]) -> String {
+    let among = |condition: &str| match columns {
+        Some(columns) => format!("EXISTS (SELECT 1 FROM ({columns}) c\n    WHERE {condition})"),
+        None => "1".to_owned(),
+    };
+    format!(
+        "SELECT v.name, v.arguments GLOB '*,content=[^,]*' AS rebuilds\nFROM {} v\nWHERE {} AND CASE WHEN instr(v.arguments, {})\nTHEN {}\n\
+         ELSE EXISTS (SELECT 1 FROM {} g\n    WHERE CASE WHEN instr(g.words, ' ' || lower(v.name) || ' ') THEN {} END) END",
+        virtual_tables(),
+        is_none_of("v.name", dropped),
+        content(table),
+        among(&format!("{INDEXES_COLUMN}\n        OR c.name = 'rowid' AND NOT instr(v.arguments, ',content_rowid=')")),
+        triggers(table),
+        among("instr(g.words, ' ' || lower(c.name) || ' ')")
+    )
+}
+
+/// SQLite accepts `UPDATE OF` a column that is not there, and such a trigger never fires again.
+pub(super) fn trigger_loses(table: &str, columns: &str, dropped: &[&str]) -> Check {
+    Check::new(format!(
+        "SELECT 'the hand-made trigger ' || g.name || ' watches ' || {} || c.name || ', which this migration moves or drops; \
+         drop it at the top of the migration''s SQL, and create what replaces it at the end' AS problem\n\
+         FROM (SELECT name, substr(words, 1, instr(words, ' on ')) AS head FROM {}) g CROSS JOIN ({columns}) c\n\
+         WHERE head GLOB '* update *of *' AND instr(substr(head, instr(head, ' of ') + 3), ' ' || lower(c.name) || ' ')\n    AND {}",
+        literal(&format!("{table}.")),
+        triggers(table),
+        is_none_of("g.name", dropped)
+    ))
+}
+
+/// A foreign key to `columns` from a table whose values do not change with them. The file looks after the tables in
+/// `remade` and the `table.column`s in `written`.
+pub(super) fn reference_left_behind(table: &str, columns: &str, remade: &[&str], written: &[&str]) -> Check {
+    let table = literal(table);
+    Check::new(format!(
+        "SELECT t.name || '.' || f.\"from\" || ' refers to ' || {table} || ', whose key this migration converts; \
+         convert it too, with an UPDATE at the top of the migration''s SQL' AS problem, t.name AS needs_rows\n\
+         FROM sqlite_master t CROSS JOIN pragma_foreign_key_list(t.name) f\n\
+         WHERE t.type = 'table' AND CASE WHEN f.\"table\" = {table} COLLATE NOCASE AND {}\n    AND {}\n\
+         THEN coalesce(f.\"to\", (SELECT name FROM pragma_table_info({table}) WHERE pk = f.seq + 1)) COLLATE NOCASE IN ({columns}) END",
+        is_none_of("t.name", remade),
+        is_none_of("(t.name || '.' || f.\"from\")", written)
+    ))
+}
+
+/// For a table whose values have moved out. The indexes that dbx made are told by how it spells them.
+pub(super) fn left_on_drained(table: &str) -> Check {
+    Check::new(format!(
+        "SELECT 'the hand-made ' || type || ' ' || name || ' would go with ' || tbl_name\n    \
+         || ', whose values move; drop it first, and create what replaces it afterwards' AS problem\n\
+         FROM sqlite_master WHERE tbl_name = {} COLLATE NOCASE\n    \
+         AND (type = 'trigger' OR type = 'index' AND sql NOT GLOB 'CREATE *INDEX \"*\" ON \"*\" (\"*')",
+        literal(table)
+    ))
+}
