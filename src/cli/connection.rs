@@ -10,6 +10,7 @@ use crate::database::{Connection, Options, Wait};
 use crate::{Error, ErrorKind, Result, text};
 
 const URL_VARIABLE: &str = "DATABASE_URL";
+const IN_DOTENV: &str = "DATABASE_URL in .env";
 const DEFAULT_CONNECTION: &str = "sqlite:app.db";
 
 #[derive(clap::Args)]
@@ -22,7 +23,7 @@ pub(super) struct ConnectionArgs {
     #[arg(long, value_name = "SECONDS", num_args = 0..=1, require_equals = true, value_parser = seconds)]
     wait: Option<Option<Duration>>,
 
-    /// Give up when another process has held the database for this long [default: never]
+    /// Give up when another process has held the database or a table for this long [default: never]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     lock_timeout: Option<Duration>,
 }
@@ -69,18 +70,19 @@ impl Connections {
 
     pub fn resolve(&self, given: Option<&str>) -> Result<Connection> {
         if let Some(given) = given {
+            let given = not_blank(given, "--connection")?;
             return if is_name(given) { self.by_name(given) } else { Connection::parse(given, Path::new("")) };
         }
         let from = |source: &'static str| move |error: Error| error.map_message(|why| format!("{source}: {why}"));
         if let Some(url) = from_environment(URL_VARIABLE) {
-            return Connection::parse(&url, Path::new("")).map_err(from(URL_VARIABLE));
+            return Connection::parse(not_blank(&url, URL_VARIABLE)?, Path::new("")).map_err(from(URL_VARIABLE));
         }
         let Some(root) = &self.root else {
             return Err(Error::new(ErrorKind::Usage, "no database is named")
                 .with_hint(format!("give --connection, or set {URL_VARIABLE}")));
         };
         match self.in_dotenv(URL_VARIABLE)? {
-            Some(url) => Connection::parse(&url, root).map_err(from("DATABASE_URL in .env")),
+            Some(url) => Connection::parse(not_blank(&url, IN_DOTENV)?, root).map_err(from(IN_DOTENV)),
             None if self.named()?.contains_key("default") => self.by_name("default"),
             None => Connection::parse(DEFAULT_CONNECTION, root),
         }
@@ -120,10 +122,11 @@ impl Connections {
                 continue;
             };
             let value = from_environment(name).map_or_else(|| self.in_dotenv(name), |value| Ok(Some(value)))?;
-            expanded.push_str(&value.ok_or_else(|| {
+            let value = value.ok_or_else(|| {
                 Error::new(ErrorKind::Connection, format!("the variable {name} is not set"))
                     .with_hint("set it in the environment or in the project's .env")
-            })?);
+            })?;
+            expanded.push_str(not_blank(&value, &format!("the variable {name}"))?);
             text = rest;
         }
         Ok(expanded + text)
@@ -141,12 +144,21 @@ impl Connections {
             let mut pairs = text.lines().filter_map(|line| line.trim().trim_start_matches("export ").split_once('='));
             pairs.rfind(|(key, _)| key.trim() == name).map(|(_, value)| value.trim().trim_matches('"').to_owned())
         };
-        Ok(parsed.map(|(_, value)| value).or_else(verbatim).filter(|value| !value.is_empty()))
+        Ok(parsed.map(|(_, value)| value).or_else(verbatim))
     }
 }
 
+/// A missing secret gives an empty value. To go on to the next source would migrate another database.
+fn not_blank<'a>(value: &'a str, source: &str) -> Result<&'a str> {
+    if value.trim().is_empty() {
+        return Err(Error::new(ErrorKind::Connection, format!("{source} is set, but empty"))
+            .with_hint("give it a value, or leave it out; in CI, check that the secret exists"));
+    }
+    Ok(value)
+}
+
 fn from_environment(name: &str) -> Option<String> {
-    std::env::var_os(name).map(|value| value.to_string_lossy().into_owned()).filter(|value| !value.is_empty())
+    std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())
 }
 
 fn is_name(text: &str) -> bool {

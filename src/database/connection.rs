@@ -13,6 +13,9 @@ impl Connection {
     /// The path of a SQLite file is taken from `base`.
     pub fn parse(text: &str, base: &Path) -> Result<Self> {
         let text = text.trim();
+        if text.is_empty() {
+            return Err(settings::invalid("it is empty"));
+        }
         if text.contains('\0') {
             return Err(settings::invalid("it holds a NUL character"));
         }

@@ -79,7 +79,7 @@ pub(super) struct Refusal {
     pub hint: &'static str,
 }
 
-const HEAD_TOKENS: usize = 5;
+pub(super) const HEAD_TOKENS: usize = 5;
 
 pub(super) fn split<N: Nesting>(file: &SqlFile) -> Result<Vec<Item<'_>>> {
     let text = file.text.as_str();
@@ -138,7 +138,7 @@ pub(super) fn split<N: Nesting>(file: &SqlFile) -> Result<Vec<Item<'_>>> {
 }
 
 /// `Some(true)` for a statement that opens a transaction, `Some(false)` for one that ends it.
-fn transaction_control(head: &[Token<'_>]) -> Option<bool> {
+pub(super) fn transaction_control(head: &[Token<'_>]) -> Option<bool> {
     let (first, rest) = head.split_first()?;
     let then = |word: &str| rest.iter().any(|token| token.is(word));
     if first.is_any(&["BEGIN", "START"]) {

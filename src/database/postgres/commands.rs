@@ -15,6 +15,15 @@ pub(super) struct Command<'a> {
     pub is_directive: bool,
 }
 
+#[cfg(any(feature = "postgres", feature = "cli"))]
+impl Command<'_> {
+    /// `Some(true)` if it opens a transaction, `Some(false)` if it ends one.
+    pub fn transaction_control(&self) -> Option<bool> {
+        use crate::database::statements::{HEAD_TOKENS, transaction_control};
+        transaction_control(&super::SYNTAX.code(&self.sql).take(HEAD_TOKENS).collect::<Vec<_>>())
+    }
+}
+
 pub(super) fn commands<'a>(file: &'a SqlFile, items: &[Item<'a>]) -> Result<Vec<Command<'a>>> {
     let mut commands = Vec::new();
     for item in items {

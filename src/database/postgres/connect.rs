@@ -12,7 +12,7 @@ use tokio_postgres::{Client, Config, SimpleQueryMessage};
 
 use super::driver::{Driver, Wire, explain, with_causes};
 use super::location::{Key, SslMode};
-use super::{Location, passfile, tls};
+use super::{Location, passfile, search_path, tls};
 use crate::database::{Database, Options, Server, settings};
 use crate::{Error, ErrorKind, Result};
 
@@ -33,19 +33,17 @@ impl Wire for Session {
         Some(self.runtime.block_on(self.client.simple_query(sql)))
     }
 
-    fn sibling(&self, first_sql: &str) -> Option<Result<Box<dyn Wire>>> {
-        let open = || {
-            let session = self.location.connect(&self.location.database()).map_err(Failure::into_error)?;
-            // A pooler with no server connection to spare keeps the first query waiting.
-            let first =
-                async { tokio::time::timeout(DEFAULT_CONNECT_TIMEOUT, session.client.batch_execute(first_sql)).await };
-            match session.runtime.block_on(first) {
-                Ok(done) => done.map_err(|cause| explain(&cause))?,
-                Err(_) => return Err(Error::new(ErrorKind::Connection, "the pool has none to spare")),
-            }
-            Ok(Box::new(session) as Box<dyn Wire>)
-        };
-        Some(open())
+    fn application_name(&self) -> Option<&str> {
+        Some(self.location.application_name())
+    }
+
+    fn sibling(&self) -> Option<Result<Box<dyn Wire>>> {
+        let session = self.location.connect(&self.location.database()).map_err(Failure::into_error);
+        Some(session.map(|session| Box::new(session) as Box<dyn Wire>))
+    }
+
+    fn answers_within(&mut self, limit: Duration) -> bool {
+        self.runtime.block_on(async { tokio::time::timeout(limit, self.client.batch_execute("SELECT")).await }).is_ok()
     }
 
     fn close(self: Box<Self>) {
@@ -137,6 +135,10 @@ impl Location {
         self.get(Key::User).map_or_else(|| whoami::username().unwrap_or_default(), str::to_owned)
     }
 
+    fn application_name(&self) -> &str {
+        self.get(Key::ApplicationName).unwrap_or("dbx")
+    }
+
     fn database(&self) -> String {
         self.get(Key::Database).map_or_else(|| self.user(), str::to_owned)
     }
@@ -206,7 +208,7 @@ impl Location {
         let user = self.user();
         let mut config = Config::new();
         config.host(if host.is_empty() { local() } else { host }).port(*port).user(&user).dbname(database);
-        config.application_name(self.get(Key::ApplicationName).unwrap_or("dbx"));
+        config.application_name(self.application_name());
         // A long statement sends nothing, and a firewall would take the connection for dead.
         config.keepalives_idle(Duration::from_secs(30)).keepalives_interval(Duration::from_secs(10));
 
@@ -286,7 +288,10 @@ impl Location {
 impl Server for Location {
     fn open(&self, options: &Options) -> Result<Option<Box<dyn Database>>> {
         match self.connect_patiently(&self.database(), options) {
-            Ok(session) => Ok(Some(Box::new(Driver::new(Box::new(session), options.clone())))),
+            Ok(mut session) => {
+                search_path::verify(self, &mut session).map_err(|cause| self.cannot_connect(cause.into()))?;
+                Ok(Some(Box::new(Driver::new(Box::new(session), options.clone()))))
+            }
             Err(failure) if failure.is_missing_database() => Ok(None),
             Err(failure) => Err(self.cannot_connect(failure)),
         }

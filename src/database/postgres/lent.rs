@@ -15,13 +15,23 @@ use crate::{Error, ErrorKind, Result};
 
 type Answer = Result<Vec<SimpleQueryMessage>, tokio_postgres::Error>;
 
-struct Relay(UnboundedSender<(String, mpsc::Sender<Answer>)>);
+enum Request {
+    Send(String, mpsc::Sender<Answer>),
+    IfCancelled(String),
+}
+
+struct Relay(UnboundedSender<Request>);
 
 impl Wire for Relay {
     fn send(&mut self, sql: &str) -> Option<Answer> {
         let (reply, answer) = mpsc::channel();
-        self.0.send((sql.to_owned(), reply)).ok()?;
+        self.0.send(Request::Send(sql.to_owned(), reply)).ok()?;
         answer.recv().ok()
+    }
+
+    fn if_cancelled(&mut self, sql: &str) {
+        // If nobody listens, the next statement is not sent either.
+        let _ = self.0.send(Request::IfCancelled(sql.to_owned()));
     }
 }
 
@@ -36,27 +46,39 @@ pub(crate) async fn lend<T: Send + 'static>(
         .spawn(move || drop(finish.send(work(&mut Driver::new(Box::new(Relay(relay)), options)))));
     thread.map_err(|cause| Error::new(ErrorKind::Connection, format!("cannot start a thread: {cause}")))?;
 
-    let mut cleanup = IfCancelled(None);
-    while let Some((sql, reply)) = requests.recv().await {
+    let mut cleanup = IfCancelled { client: None, restore: String::new() };
+    while let Some(request) = requests.recv().await {
+        let (sql, reply) = match request {
+            Request::Send(sql, reply) => (sql, reply),
+            Request::IfCancelled(sql) => {
+                cleanup.restore = sql;
+                continue;
+            }
+        };
         // Reading the history opens no transaction, and one of the caller's is not ours to end.
         if sql.starts_with("BEGIN") {
-            cleanup.0 = Some(client);
+            cleanup.client = Some(client);
         }
         // The thread waits for this answer, so it cannot be gone.
         let _ = reply.send(client.simple_query(&sql).await);
     }
     let outcome = outcome.await.map_err(|_| Error::new(ErrorKind::Connection, "the migration's thread ended early"))?;
-    cleanup.0 = None;
+    cleanup.client = None;
     outcome
 }
 
-struct IfCancelled<'a>(Option<&'a Client>);
+struct IfCancelled<'a> {
+    client: Option<&'a Client>,
+    restore: String,
+}
 
 impl Drop for IfCancelled<'_> {
     fn drop(&mut self) {
         // The first poll queues the request, and the connection sends it whether or not anyone waits.
-        if let Some(client) = self.0 {
-            client.batch_execute(&format!("ROLLBACK; SELECT pg_advisory_unlock_shared({LOCK_KEY})")).now_or_never();
+        if let Some(client) = self.client {
+            client
+                .batch_execute(&format!("ROLLBACK; SELECT pg_advisory_unlock_shared({LOCK_KEY}); {}", self.restore))
+                .now_or_never();
         }
     }
 }

@@ -9,16 +9,26 @@ mod commands;
 mod connect;
 #[cfg(feature = "postgres")]
 mod driver;
+#[cfg(any(feature = "postgres", feature = "cli"))]
+mod footprint;
 #[cfg(feature = "postgres")]
 mod lent;
 mod location;
 #[cfg(feature = "postgres")]
 mod passfile;
 mod protect;
+#[cfg(any(feature = "postgres", feature = "cli"))]
+mod routines;
 #[cfg(feature = "cli")]
 mod script;
 #[cfg(feature = "postgres")]
+mod search_path;
+#[cfg(any(feature = "postgres", feature = "cli"))]
+mod settings;
+#[cfg(feature = "postgres")]
 mod tls;
+#[cfg(any(feature = "postgres", feature = "cli"))]
+mod transaction;
 
 use super::statements::{self, Nesting, Refusal};
 use super::tokens::{Syntax, Token};
@@ -101,9 +111,24 @@ impl Backend for Postgres {
     }
 }
 
-/// How long a part that ran into its lock timeout leaves the table to others.
+/// Ends the application name of a session that runs statements while another connection holds the lock for it.
 #[cfg(any(feature = "postgres", feature = "cli"))]
-const RETRY_PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
+const AT_WORK: &str = " (migrating)";
+
+/// Whether such a session is in the middle of a statement. To whoever has the lock, it is that of a killed runner.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+fn has_orphan() -> String {
+    format!(
+        "EXISTS (SELECT FROM pg_stat_get_activity(NULL) a WHERE application_name LIKE '%{AT_WORK}' AND pid <> pg_backend_pid() \
+         AND datid = (SELECT oid FROM pg_database WHERE datname = current_database()) AND pid IN (SELECT pid FROM pg_locks))"
+    )
+}
+
+/// It reads the same whatever `standard_conforming_strings` is.
+#[cfg(any(feature = "postgres", feature = "cli"))]
+fn literal(text: &str) -> String {
+    format!("{}'{}'", if text.contains('\\') { "E" } else { "" }, text.replace('\\', r"\\").replace('\'', "''"))
+}
 
 /// The DROP INDEX that opens a part outside a transaction. Run again, it removes what a failed build leaves behind.
 #[cfg(any(feature = "postgres", feature = "cli"))]

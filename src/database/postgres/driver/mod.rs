@@ -6,26 +6,54 @@
 //! and lets a second connection carry it while a file runs outside a transaction. Nobody ever blocks on it, since a
 //! blocked statement holds a snapshot that CREATE INDEX CONCURRENTLY would wait for.
 
+mod attempts;
+mod outside;
+
+use std::time::Duration;
+
 use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::error::{ErrorPosition, Severity, SqlState};
 
 use super::commands::commands;
-use super::{HAS_HISTORY, LOCK_KEY, RETRY_PAUSE, changes_settings, cleanup};
-use crate::database::{Database, Event, Item, Job, Options, Row, Statement};
+use super::transaction::Transaction;
+use super::{HAS_HISTORY, LOCK_KEY, changes_settings, has_orphan, literal, settings};
+use crate::database::{Database, Item, Job, Options, Row, Statement};
 use crate::{Error, ErrorKind, Provider, Result};
 
 /// Whatever the server's default: at a stricter level the history would be read as it was before the lock.
 const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED";
+
+/// Where an attempt starts: after the lock, and before the migration's settings.
+const SAVEPOINT: &str = "SAVEPOINT dbx_attempt";
+const ROLLBACK_ATTEMPT: &str = "ROLLBACK TO SAVEPOINT dbx_attempt";
+
+/// Begins a transaction that holds the lock. Someone of ours must hold it already.
+fn begin_locked() -> String {
+    format!("{BEGIN}; SELECT pg_advisory_xact_lock_shared({LOCK_KEY})")
+}
 
 /// A way to send SQL and wait for the answer.
 pub(crate) trait Wire {
     /// `None` if nobody is left to send it.
     fn send(&mut self, sql: &str) -> Option<Result<Vec<SimpleQueryMessage>, tokio_postgres::Error>>;
 
-    /// Another connection to the same database, which has run `first_sql`. `None` if there is no way to make one.
-    fn sibling(&self, _first_sql: &str) -> Option<Result<Box<dyn Wire>>> {
+    /// The name that dbx logged in with. `None` if the connection is not its own.
+    fn application_name(&self) -> Option<&str> {
         None
     }
+
+    /// Another connection to the same database. `None` if there is no way to make one.
+    fn sibling(&self) -> Option<Result<Box<dyn Wire>>> {
+        None
+    }
+
+    /// A pooler with no server to spare keeps a query waiting.
+    fn answers_within(&mut self, _limit: Duration) -> bool {
+        true
+    }
+
+    /// Statements that put the session's settings back if the run is cancelled.
+    fn if_cancelled(&mut self, _sql: &str) {}
 
     fn close(self: Box<Self>) {}
 }
@@ -34,14 +62,20 @@ pub(crate) struct Driver {
     /// `None` only while the driver is dropped.
     wire: Option<Box<dyn Wire>>,
     options: Options,
-    /// Begins a transaction that holds the lock.
-    begin: String,
     /// Puts the session's settings back as they were found. Read when it is first needed.
     restore_settings: Option<String>,
     /// Whether the session itself may hold the lock, which only an explicit call releases.
     session_lock: bool,
+    /// Whether the open transaction has its savepoint and its settings.
+    is_prepared: bool,
+    /// Asked when it first matters.
+    is_pooled: Option<bool>,
+    /// Whether the pooler has been seen to keep one server for this connection.
+    is_pinned: bool,
     /// What the directives have to tell, once their work is committed.
     notes: Vec<String>,
+    /// How far the running file's statements have been reported. Another attempt does not report them again.
+    announced: usize,
 }
 
 impl Driver {
@@ -49,10 +83,13 @@ impl Driver {
         Self {
             wire: Some(wire),
             options,
-            begin: String::new(),
             restore_settings: None,
             session_lock: false,
+            is_prepared: false,
+            is_pooled: None,
+            is_pinned: false,
             notes: Vec::new(),
+            announced: 0,
         }
     }
 
@@ -65,10 +102,17 @@ impl Driver {
         self.query(sql).map(drop)
     }
 
-    /// The first row of booleans.
-    fn ask<const N: usize>(&mut self, sql: &str) -> Result<[bool; N]> {
-        let row = self.query(sql)?.into_iter().next().unwrap_or_default();
-        Ok(std::array::from_fn(|at| row.get(at).and_then(Option::as_deref) == Some("t")))
+    /// The last row, which is one boolean.
+    fn ask(&mut self, sql: &str) -> Result<bool> {
+        Ok(self.query(sql)?.pop().is_some_and(|row| is_true(&row)))
+    }
+
+    fn prepare(&mut self) -> Result<()> {
+        if !std::mem::replace(&mut self.is_prepared, true) {
+            self.execute(&format!("{SAVEPOINT}; {}", settings::for_transaction(&[])))
+                .map_err(|cause| cause.map_message(|why| format!("cannot set what a migration relies on: {why}")))?;
+        }
+        Ok(())
     }
 
     /// Runs `sql`, commits and begins again. For that instant, within one message, the session holds the lock.
@@ -76,94 +120,57 @@ impl Driver {
         self.session_lock = true;
         self.execute(&format!(
             "SET CONSTRAINTS ALL IMMEDIATE; {sql} SELECT pg_advisory_lock_shared({LOCK_KEY}); COMMIT; {}; \
-             SELECT pg_advisory_unlock_shared({LOCK_KEY})",
-            self.begin
+             SELECT pg_advisory_unlock_shared({LOCK_KEY}); {SAVEPOINT}; {}",
+            begin_locked(),
+            settings::for_transaction(&[])
         ))?;
-        self.session_lock = false;
-        std::mem::take(&mut self.notes).iter().for_each(|note| self.options.report(Event::Note(note)));
+        (self.session_lock, self.is_prepared) = (false, true);
         Ok(())
     }
 
-    fn run_outside_transaction(&mut self, job: &Job<'_>, restore: &str) -> Result<()> {
-        let keep = format!(
-            "{BEGIN}; SELECT set_config(name, '0', true) FROM pg_settings \
-             WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout'); \
-             SELECT pg_advisory_xact_lock_shared({LOCK_KEY})"
-        );
-        let keeper = self.wire.as_ref().and_then(|wire| wire.sibling(&keep)).transpose().map_err(|cause| {
-            cause.map_message(|why| {
-                format!("{} runs outside a transaction and needs a second connection: {why}", job.file.path)
-            })
-        })?;
-        self.session_lock = keeper.is_none();
-        let (take, release) = match keeper {
-            Some(_) => Default::default(),
-            None => (
-                format!("SELECT pg_advisory_lock_shared({LOCK_KEY});"),
-                format!("SELECT pg_advisory_unlock_shared({LOCK_KEY});"),
-            ),
-        };
-        let outcome = self.execute(&format!("{} {take} COMMIT", job.mark)).and_then(|()| self.run_items(job));
-        let is_part = job.items.first().and_then(Item::part).is_some();
-        if let Some(cleanup) = cleanup(job.items).filter(|_| is_part && outcome.is_err()) {
-            // The failure to report is the first one, and the next run starts with this statement anyway.
-            let _ = self.execute(cleanup);
+    fn lock_if_free(&mut self) -> Result<bool> {
+        self.is_prepared = false;
+        let answer = self.query(&format!(
+            "{BEGIN}; SELECT CASE WHEN NOT pg_try_advisory_lock({LOCK_KEY}) THEN false \
+                 WHEN pg_try_advisory_xact_lock_shared({LOCK_KEY}) THEN pg_advisory_unlock({LOCK_KEY}) \
+                 ELSE NOT pg_advisory_unlock({LOCK_KEY}) END; SELECT NOT {}",
+            has_orphan()
+        ));
+        match answer.map(|rows| rows.iter().all(is_true)) {
+            Ok(true) => Ok(true),
+            attempt => attempt.and(self.execute("ROLLBACK")).map(|()| false),
         }
-        let outcome = outcome.and_then(|()| self.execute(&format!("{}; {release}", self.begin)));
-        if let Some(mut keeper) = keeper {
-            keeper.send("ROLLBACK");
-            keeper.close();
-        }
-        outcome.and_then(|()| self.commit(&format!("{restore} {}", job.record)))
     }
 
-    /// Tries a part until it gets its locks. Rolling back to the savepoint gives up those that it has, but not dbx's own.
-    fn run_part(&mut self, job: &Job<'_>) -> Result<()> {
-        self.execute("SAVEPOINT part")?;
-        self.options.clone().wait_for_lock(|| match self.run_items(job) {
-            Err(cause) if cause.kind() == ErrorKind::Locked => {
-                self.execute("ROLLBACK TO SAVEPOINT part")?;
-                std::thread::sleep(RETRY_PAUSE);
-                Ok(None)
-            }
-            outcome => outcome.map(Some),
-        })
-    }
-
-    fn run_items(&mut self, job: &Job<'_>) -> Result<()> {
-        for command in commands(job.file, job.items)? {
-            let source = &command.source;
-            if !command.is_directive {
-                self.options.report(Event::Statement(source));
-                if let Err(cause) = self.send(&command.sql)? {
-                    return Err(job.failure(source, offset(source, &cause), explain(&cause)));
-                }
-                continue;
-            }
-            let answer = self.send(&format!("{}; SELECT current_setting('dbx.notes', true)", command.sql))?;
-            let place = |why: &str| format!("{}:{}: {why}", job.file.path, source.line);
-            let notes = rows(answer.map_err(|cause| explain(&cause).map_message(place))?).pop();
-            for note in notes.iter().flatten().flatten().flat_map(|notes| notes.lines()) {
-                if !note.is_empty() && !self.notes.iter().any(|known| known == note) {
-                    self.notes.push(note.to_owned());
-                }
-            }
+    /// A pooler logs in by itself, and passes a client's name on with SET.
+    fn is_pooled(&mut self) -> Result<bool> {
+        let name = self.wire.as_ref().and_then(|wire| wire.application_name()).map(literal);
+        if let (None, Some(name)) = (self.is_pooled, name) {
+            let sql = format!(
+                "SELECT source <> 'client' OR setting <> {name} FROM pg_settings WHERE name = 'application_name'"
+            );
+            self.is_pooled = Some(self.ask(&sql)?);
         }
-        Ok(())
+        Ok(self.is_pooled == Some(true))
     }
 
     /// RESET ALL would also clear the application's own settings, such as `app.tenant`, which no view lists.
     fn remember_settings(&mut self) -> Result<String> {
         const SET_IN_SESSION: &str = "FROM pg_catalog.pg_settings WHERE source = 'session' \
-            AND name !~ '^(transaction_(isolation|read_only|deferrable)|client_connection_check_interval)$'";
+            AND name !~ '^(transaction_(isolation|read_only|deferrable))$'";
         if self.restore_settings.is_none() {
+            if std::mem::take(&mut self.is_prepared) {
+                self.execute(ROLLBACK_ATTEMPT)?;
+            }
             let save = format!(
                 "SELECT format('SELECT pg_catalog.set_config(%L, %L, false);', name, current_setting(name)) \
                  FROM (SELECT name {SET_IN_SESSION} UNION ALL SELECT 'role') AS changed"
             );
             let saved: String = self.query(&save)?.into_iter().flatten().flatten().collect();
-            self.restore_settings =
-                Some(format!("RESET ROLE; SELECT pg_catalog.set_config(name, NULL, false) {SET_IN_SESSION}; {saved}"));
+            let restore =
+                format!("RESET ROLE; SELECT pg_catalog.set_config(name, NULL, false) {SET_IN_SESSION}; {saved}");
+            self.wire.iter_mut().for_each(|wire| wire.if_cancelled(&restore));
+            self.restore_settings = Some(restore);
         }
         Ok(self.restore_settings.clone().unwrap_or_default())
     }
@@ -179,7 +186,7 @@ impl Database for Driver {
     }
 
     fn has_history(&mut self) -> Result<bool> {
-        self.ask(&format!("SELECT {HAS_HISTORY}")).map(|[found]| found)
+        self.ask(&format!("SELECT {HAS_HISTORY}"))
     }
 
     #[cfg(feature = "cli")]
@@ -188,26 +195,21 @@ impl Database for Driver {
             WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname !~ '^(pg_|information_schema$)' \
             AND c.relname <> '__dbx_migrations' \
             AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.classid = c.tableoid AND d.objid = c.oid AND d.deptype = 'e'))";
-        self.ask(SQL).map(|[found]| found)
+        self.ask(SQL)
     }
 
     fn try_lock(&mut self) -> Result<bool> {
-        let attempt = self.ask(&format!(
-            "{BEGIN}; SELECT CASE WHEN NOT pg_try_advisory_lock({LOCK_KEY}) THEN false \
-                 WHEN pg_try_advisory_xact_lock_shared({LOCK_KEY}) THEN pg_advisory_unlock({LOCK_KEY}) \
-                 ELSE NOT pg_advisory_unlock({LOCK_KEY}) END, \
-             current_setting('client_connection_check_interval', true) IS NOT NULL AND version() LIKE '%linux%'"
-        ));
-        let Ok([true, watches_client]) = attempt else {
-            return attempt.and(self.execute("ROLLBACK")).map(|()| false);
-        };
-        // Otherwise the server notices a killed client, and frees its lock, only at the end of a long statement.
-        let watch = if watches_client { "SET LOCAL client_connection_check_interval = 500;" } else { "" };
-        self.begin = format!("{BEGIN}; {watch} SELECT pg_advisory_xact_lock_shared({LOCK_KEY})");
-        if watches_client {
-            self.execute(watch)?;
+        if self.lock_if_free()? {
+            return Ok(true);
         }
-        Ok(true)
+        // A pool of sessions gives a client its server at the first query and for good, and the holder may need that one.
+        if self.is_pooled()?
+            && let Some(Ok(fresh)) = self.wire.as_ref().and_then(|wire| wire.sibling())
+            && let Some(used) = self.wire.replace(fresh)
+        {
+            used.close();
+        }
+        Ok(false)
     }
 
     fn unlock(&mut self) {
@@ -221,16 +223,16 @@ impl Database for Driver {
     }
 
     fn run(&mut self, job: &Job<'_>) -> Result<()> {
-        let restore = if changes_settings(job.items) { self.remember_settings()? } else { String::new() };
-        match (job.file.in_transaction(), job.items.first().and_then(Item::part)) {
-            (true, _) => self.run_items(job)?,
-            (false, Some(true)) => self.run_part(job)?,
-            (false, _) => return self.run_outside_transaction(job, &restore),
+        let commands = commands(job.file, job.items)?;
+        let part = job.items.first().and_then(Item::part).filter(|_| !job.file.in_transaction());
+        self.announced = 0;
+        self.notes.clear();
+        if !job.file.in_transaction() && part != Some(true) {
+            return self.run_outside_transaction(job, &commands);
         }
-        self.commit(&format!("{restore} {}", job.record)).map_err(|cause| match job.items {
-            [] => cause,
-            _ => cause.map_message(|why| format!("{}, at its commit: {why}", job.file.path)),
-        })
+        let restore = if changes_settings(job.items) { self.remember_settings()? } else { String::new() };
+        self.prepare()?;
+        self.run_transaction(job, &Transaction::new(&commands, part.is_some()), [&restore, job.record], Self::commit)
     }
 }
 
@@ -242,7 +244,11 @@ impl Drop for Driver {
     }
 }
 
-fn rows(answer: Vec<SimpleQueryMessage>) -> Vec<Row> {
+fn is_true(row: &Row) -> bool {
+    row.first().and_then(Option::as_deref) == Some("t")
+}
+
+pub(super) fn rows(answer: Vec<SimpleQueryMessage>) -> Vec<Row> {
     let row = |message: SimpleQueryMessage| match message {
         SimpleQueryMessage::Row(row) => {
             Some((0..row.len()).map(|at| row.try_get(at).ok().flatten().map(str::to_owned)).collect())
@@ -265,7 +271,8 @@ pub(super) fn explain(cause: &tokio_postgres::Error) -> Error {
         return lost(refusal.message());
     }
     let detail = refusal.detail().map(|detail| format!("\n  {detail}")).unwrap_or_default();
-    let kind = if refusal.code() == &SqlState::LOCK_NOT_AVAILABLE { ErrorKind::Locked } else { ErrorKind::Sql };
+    let is_locked = [SqlState::LOCK_NOT_AVAILABLE, SqlState::T_R_DEADLOCK_DETECTED].contains(refusal.code());
+    let kind = if is_locked { ErrorKind::Locked } else { ErrorKind::Sql };
     let error = Error::new(kind, format!("{}{detail}", refusal.message()));
     match refusal.hint() {
         Some(hint) => error.with_hint(hint),

@@ -1,0 +1,145 @@
+-- Locks the tables in dbx.uses, and lifts FORCE ROW LEVEL SECURITY from those that are read.
+DECLARE
+    modes constant text[] := ARRAY['ACCESS SHARE', 'ROW SHARE', 'ROW EXCLUSIVE', 'SHARE UPDATE EXCLUSIVE', 'SHARE',
+        'SHARE ROW EXCLUSIVE', 'EXCLUSIVE', 'ACCESS EXCLUSIVE'];
+    usual_timeout constant text := current_setting('lock_timeout');
+    deadlock_ms constant int := extract(epoch FROM current_setting('deadlock_timeout')::interval) * 1000;
+    last_wait constant text[] := nullif(current_setting('dbx.wait', true), '');
+    longest_ms constant int := nullif(current_setting('dbx.longest_wait'), '');
+    entry text[];
+    named oid[];
+    tables oid[] := '{}';
+    strengths int[] := '{}';
+    reads oid[] := '{}';
+    calls name[] := '{}';
+    is_reading boolean := false;
+    forced oid[] := '{}';
+    target record;
+    lifted regclass;
+    deadline timestamptz;
+BEGIN
+    FOREACH entry SLICE 1 IN ARRAY coalesce(nullif(current_setting('dbx.uses'), '{}'), '{{NULL}}')::text[] LOOP
+        CONTINUE WHEN entry[2] IS NULL;
+        is_reading := is_reading OR entry[3] IN ('READ', 'CALL');
+        IF entry[3] = 'CALL' THEN
+            calls := calls || entry[2]::name;
+            CONTINUE;
+        END IF;
+        named := ARRAY(
+            SELECT coalesce((SELECT indrelid FROM pg_index WHERE indexrelid = c.oid), c.oid) FROM pg_class c
+            WHERE relname = entry[2]::name AND coalesce(
+                (SELECT nspname FROM pg_namespace WHERE oid = relnamespace) = entry[1]::name, pg_table_is_visible(c.oid)));
+        IF entry[4] IS NOT NULL THEN
+            named := ARRAY(
+                SELECT unnest(ARRAY[conrelid, confrelid]) FROM pg_constraint
+                WHERE contype = 'f' AND (conrelid = named[1] OR confrelid = named[1]) AND (
+                    conrelid = named[1] AND entry[4] IN ('from', 'named ' || conname)
+                    OR confrelid = named[1] AND entry[4] = 'to'
+                    OR EXISTS (
+                        SELECT FROM pg_attribute WHERE attrelid = named[1] AND entry[4] = 'over ' || attname
+                        AND (attrelid = conrelid AND attnum = ANY (conkey) OR attrelid = confrelid AND attnum = ANY (confkey)))));
+        END IF;
+        IF entry[3] = 'READ' THEN
+            reads := reads || named;
+            CONTINUE;
+        END IF;
+        -- Partitions are locked one by one, as each would get the whole timeout otherwise.
+        WHILE named <> '{}' LOOP
+            tables := tables || named;
+            strengths := strengths || array_fill(array_position(modes, entry[3]), ARRAY[cardinality(named)]);
+            EXIT WHEN array_position(modes, entry[3]) < 5;
+            named := ARRAY(SELECT inhrelid FROM pg_inherits WHERE inhparent = ANY (named));
+        END LOOP;
+    END LOOP;
+
+    IF is_reading AND EXISTS (SELECT FROM pg_class WHERE relforcerowsecurity) THEN
+        -- A table that is locked against everyone anyway may be read under another name later.
+        reads := reads || ARRAY(SELECT id FROM unnest(tables, strengths) AS asked (id, strength) WHERE strength = 8);
+        DECLARE
+            usual_jit constant text := current_setting('jit');
+        BEGIN
+            PERFORM set_config('jit', 'off', true);
+            -- A view or a function may read with its owner's rights, whom the policies bind even if they do not bind us.
+            WITH RECURSIVE functions AS NOT MATERIALIZED (
+                SELECT oid, proname, prosrc, prosecdef FROM pg_proc WHERE pronamespace <> 'pg_catalog'::regnamespace
+            ), reached (class, id, as_other) AS (
+                SELECT 'pg_class'::regclass::oid, unnest(reads), false
+                UNION SELECT 'pg_proc'::regclass, oid, false FROM functions WHERE proname = ANY (calls)
+                UNION SELECT next.* FROM reached, LATERAL (
+                    SELECT refclassid, refobjid, true FROM pg_rewrite r
+                    JOIN pg_depend ON classid = r.tableoid AND objid = r.oid WHERE class = 'pg_class'::regclass AND ev_class = id
+                    UNION SELECT class, inhrelid, as_other FROM pg_inherits WHERE class = 'pg_class'::regclass AND inhparent = id
+                    UNION SELECT 'pg_proc'::regclass, tgfoid, as_other FROM pg_trigger
+                    WHERE class = 'pg_class'::regclass AND tgrelid = id AND NOT tgisinternal
+                    UNION SELECT refclassid, refobjid, as_other FROM pg_depend
+                    WHERE class = 'pg_proc'::regclass AND classid = class AND objid = id
+                    UNION SELECT meant.*, as_other OR f.prosecdef
+                    FROM functions f,
+                        regexp_matches(f.prosrc, '(?:"?([[:alnum:]_]+)"?[.])?(?:"([^"]+)"|([[:alnum:]_]+))', 'g') AS word,
+                        LATERAL (
+                            SELECT c.tableoid, c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+                            WHERE relname = coalesce(word[2], lower(word[3]))::name
+                            AND coalesce(lower(nspname) = lower(word[1]), pg_table_is_visible(c.oid))
+                            UNION ALL SELECT class, oid FROM functions WHERE proname = coalesce(word[2], lower(word[3]))::name
+                        ) AS meant
+                    WHERE class = 'pg_proc'::regclass AND f.oid = id
+                ) AS next
+            )
+            SELECT coalesce(array_agg(DISTINCT c.oid), '{}') INTO forced
+            FROM reached JOIN pg_class c ON c.tableoid = class AND c.oid = id
+            WHERE relforcerowsecurity AND pg_has_role(relowner, 'USAGE')
+            AND (as_other OR NOT (SELECT rolsuper OR rolbypassrls FROM pg_roles WHERE rolname = current_user));
+            PERFORM set_config('jit', usual_jit, true);
+        END;
+        tables := tables || forced;
+        strengths := strengths || array_fill(8, ARRAY[cardinality(forced)]);
+    END IF;
+    IF forced = '{}' AND current_setting('dbx.only_if_forced')::boolean THEN RETURN; END IF;
+
+    FOR target IN
+        -- Autovacuum gives way only to a wait of deadlock_timeout. This one is for a lock that blocks no reads or writes.
+        SELECT relation::regclass AS name, 4 AS strength, true AS is_patient, false AS is_view, NULL::oid AS owner,
+            0::bigint AS place
+        FROM pg_locks l JOIN pg_stat_get_activity(NULL) a ON a.pid = l.pid AND a.datid = l.database
+        WHERE a.usesysid IS NULL AND granted AND mode = 'ShareUpdateExclusiveLock'
+        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+        AND (relation = last_wait[1]::oid OR relation IN (SELECT id FROM unnest(tables, strengths) AS asked (id, strength) WHERE strength >= 4))
+        AND has_table_privilege(relation, 'UPDATE, DELETE, TRUNCATE') AND (SELECT relkind FROM pg_class WHERE oid = relation) = 'r'
+        UNION ALL
+        -- A query locks a view before its tables. Where the application locks tables in another order than this, the one
+        -- that could not be had goes first.
+        SELECT c.oid, strength, false, relkind IN ('v', 'm'), relowner, row_number() OVER (
+            ORDER BY CASE WHEN relkind IN ('v', 'm') THEN c.oid END DESC NULLS LAST, c.oid IS DISTINCT FROM last_wait[1]::oid,
+                strength DESC, relname, relnamespace)
+        FROM (SELECT id, max(strength) AS strength FROM unnest(tables, strengths) AS asked (id, strength) GROUP BY id) AS asked
+        JOIN pg_class c ON c.oid = id
+        WHERE relkind IN ('r', 'p') AND has_table_privilege(id, 'UPDATE, DELETE, TRUNCATE')
+        OR relkind IN ('v', 'm') AND strength = 8 AND pg_has_role(relowner, 'USAGE')
+        ORDER BY place
+    LOOP
+        IF target.is_patient THEN
+            PERFORM set_config('lock_timeout', (deadlock_ms + 500)::text, true);
+        ELSE
+            -- One allowance for all tables. It ends before the server would look for a deadlock in a session behind us.
+            deadline := coalesce(deadline,
+                clock_timestamp() + interval '1 ms' * least(deadlock_ms / 2, CASE WHEN last_wait[2]::boolean THEN 30 ELSE 500 END));
+            PERFORM set_config('lock_timeout',
+                greatest(1, least(longest_ms, (extract(epoch FROM deadline - clock_timestamp()) * 1000)::int))::text, true);
+        END IF;
+        BEGIN
+            -- LOCK would take a view's tables with it. Giving it to its owner locks it alone, and changes nothing.
+            EXECUTE CASE WHEN target.is_view THEN format('ALTER TABLE %s OWNER TO %s', target.name, target.owner::regrole)
+                ELSE format('LOCK TABLE ONLY %s IN %s MODE', target.name, modes[target.strength]) END;
+        EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
+            RAISE lock_not_available USING MESSAGE = format('dbx: cannot lock %s (relation %s, mode %s)',
+                target.name, target.name::oid, target.strength);
+        END;
+    END LOOP;
+    PERFORM set_config('lock_timeout', usual_timeout, true);
+
+    FOR lifted IN SELECT oid FROM pg_class WHERE oid = ANY (forced) AND relforcerowsecurity LOOP
+        EXECUTE format('ALTER TABLE ONLY %s NO FORCE ROW LEVEL SECURITY', lifted);
+        PERFORM set_config('dbx.unforced',
+            concat_ws(',', nullif(current_setting('dbx.unforced', true), ''), lifted::oid), true);
+    END LOOP;
+END
