@@ -34,7 +34,7 @@ pub(crate) fn check(file: &SqlFile, provider: Provider, plan: &Plan<'_>) -> Resu
             review.end_transaction(None);
         }
         review.operation(operation);
-        if commits_each {
+        if commits_each && !matches!(operation.action, Action::Read) {
             review.end_transaction(Some(&operation.table));
         }
     }

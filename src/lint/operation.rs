@@ -79,6 +79,8 @@ pub(crate) enum Action {
         by: Option<Name>,
     },
     Truncate,
+    /// A query goes through it.
+    Read,
     /// An INSERT from a query over `source`.
     CopyFrom {
         source: Name,
@@ -97,11 +99,12 @@ pub(crate) enum Hold {
 impl Action {
     pub fn hold(&self) -> Hold {
         match self {
-            // An explicit lock is a finding by itself, where it blocks anyone.
+            // An explicit lock is a finding by itself, unless it opens its transaction.
             Self::Validate(_)
             | Self::Update { .. }
             | Self::Delete { .. }
             | Self::CopyFrom { .. }
+            | Self::Read
             | Self::Lock { .. } => Hold::Nothing,
             Self::CreateIndex { .. } | Self::Reindex { .. } => Hold::Writers,
             Self::AddConstraint(constraint) if constraint.kind == ConstraintKind::ForeignKey => Hold::Writers,

@@ -37,11 +37,17 @@ pub(super) struct State {
     dropped_views: BTreeMap<String, (usize, Name)>,
     /// Constraints that have yet to be checked, by the keys of their table and their own name.
     unchecked: HashMap<(String, String), Constraint>,
+    /// Whether the running transaction has done more than lock and read.
+    has_changed: bool,
+    /// The locks that open it. They are brief unless it goes on to read a table.
+    opening_locks: Vec<Finding>,
     findings: Vec<Finding>,
 }
 
 impl Review<'_> {
     pub fn end_transaction(&mut self, table: Option<&Name>) {
+        self.state.has_changed = false;
+        self.state.opening_locks.clear();
         match table {
             Some(name) => self.state.tables.get_mut(&name.key).into_iter().for_each(|table| table.hold = Hold::Nothing),
             None => self.state.tables.values_mut().for_each(|table| table.hold = Hold::Nothing),
@@ -61,7 +67,22 @@ impl Review<'_> {
     pub fn operation(&mut self, operation: &Operation) {
         let Operation { line, table: name, action } = operation;
         let is_table = self.state.tables.contains_key(&name.key) || self.intent.old_tables.contains_key(&name.key);
+        self.state.has_changed |= !matches!(action, Action::Lock { .. } | Action::Read);
         match action {
+            Action::Read => {
+                if is_table && self.state.tables.get(&name.key).is_none_or(|table| table.origin.is_some()) {
+                    self.state.findings.append(&mut self.state.opening_locks);
+                }
+            }
+            Action::Lock { mode } if !self.state.has_changed => {
+                let mut table = self.take_table(name, *line);
+                if let Some(hazard) = self.rules.cost(operation, &Situation::default()) {
+                    table.hold =
+                        table.hold.max(if mode == "ACCESS EXCLUSIVE" { Hold::Everyone } else { Hold::Writers });
+                    self.state.opening_locks.push(Finding { line: *line, hazard });
+                }
+                self.state.tables.insert(name.key.clone(), table);
+            }
             Action::CreateTable { columns } => {
                 let columns = columns.iter().map(|column| (column.key.clone(), ColumnState::default())).collect();
                 self.state

@@ -12,7 +12,8 @@ fn the_flag_wins_over_the_environment_the_dotenv_file_and_the_model() {
     fixture.write("sub/folder/keep", "");
     let creates = |arguments: &[&str], variable: &str, file: &str| {
         let mut update = fixture.command(&[&["database", "update"], arguments].concat());
-        run(update.current_dir(fixture.path("sub/folder")).env("DATABASE_URL", variable)).succeeds();
+        update.envs((!variable.is_empty()).then_some(("DATABASE_URL", variable)));
+        run(update.current_dir(fixture.path("sub/folder"))).succeeds();
         assert!(fixture.path(file).is_file(), "{file}");
     };
     creates(&[], "", "app.db");
@@ -136,4 +137,24 @@ fn passwords_and_every_sslmode() {
         ann("localhost", "verify-full", root).succeeds();
         ann("127.0.0.1", "verify-full", root).fails().says("certificate");
     }
+}
+
+#[test]
+fn an_empty_value_names_no_database() {
+    let fixture = Fixture::logging(1);
+    let update = |flags: &[&str]| fixture.command(&[&["database", "update"], flags].concat());
+    for blank in ["", " \n"] {
+        run(update(&[]).env("DATABASE_URL", blank)).fails().says("DATABASE_URL is set, but empty");
+        run(&mut update(&["--connection", blank])).fails().says("--connection is set, but empty");
+    }
+    run(crate::support::command(fixture.bundle()).env("DATABASE_URL", "")).fails().says("is set, but empty");
+    fixture.write(".env", "DATABASE_URL=\nTENANT=acme\n");
+    run(&mut update(&[])).fails().says("DATABASE_URL in .env is set, but empty");
+    fixture.write("fleet.txt", "sqlite:app${TENANT}.db\n");
+    run(update(&["--fleet", "fleet.txt"]).env("TENANT", "")).fails().says("TENANT is set, but empty");
+    fixture.write("fleet.txt", "# none yet\n \n");
+    run(&mut update(&["--fleet", "fleet.txt"])).fails().says("names no database");
+    assert!(dbx::Migrator::from_folder(fixture.path("migrations")).run(" ").is_err());
+    assert!(!fixture.path("app.db").exists() && !fixture.path("appacme.db").exists());
+    run(update(&["--connection", "sqlite:app.db"]).env("DATABASE_URL", "")).succeeds();
 }

@@ -176,7 +176,7 @@ fn a_late_a_lost_and_a_full_server() {
 fn pgbouncer_in_transaction_mode_keeps_no_lock() {
     let Some(server) = Server::new() else { return };
     server.start("", "");
-    let Some((_pooler, port)) = server.pooler(3) else { return };
+    let Some((_pooler, port)) = server.pooler("transaction", 3) else { return };
     let db = Database::missing_on(&server.url());
     let url = db.url().replace(&format!(":{}/", server.port), &format!(":{port}/"));
     let locks = || db.value("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory'");

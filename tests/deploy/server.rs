@@ -85,13 +85,13 @@ impl Server {
         run(&mut self.command(&format!("'{}' -D data -m immediate -w stop", self.pg_ctl.display())));
     }
 
-    /// A pooler in transaction mode, and its port. Skips without PgBouncer.
-    pub fn pooler(&self, pool_size: usize) -> Option<(Running, u16)> {
+    /// A pooler in `session` or `transaction` mode, and its port. Skips without PgBouncer.
+    pub fn pooler(&self, mode: &str, pool_size: usize) -> Option<(Running, u16)> {
         let (program, port) = (tool("pgbouncer")?, free_port());
         let settings = format!(
             "[databases]\n* = host=127.0.0.1 port={} user=postgres\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n\
-             unix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = {pool_size}\n\
-             server_round_robin = 1\nserver_login_retry = 1\n",
+             unix_socket_dir =\nauth_type = any\npool_mode = {mode}\ndefault_pool_size = {pool_size}\n\
+             server_round_robin = 1\nserver_login_retry = 1\nignore_startup_parameters = options\n",
             self.port
         );
         fs::write(self.path("pgbouncer.ini"), settings).unwrap();

@@ -103,6 +103,9 @@ fn hand_written_sql_is_read() {
         ("postgres", "DO $x$ BEGIN IF true THEN ALTER TABLE pets DROP age; END IF; END $x$;", "data-loss"),
         ("postgres", "WITH gone AS (DELETE FROM pets RETURNING id) SELECT count(*) FROM gone;", "data-loss"),
         ("postgres", "TRUNCATE pets", "data-loss"),
+        ("postgres", "LOCK TABLE owners, pets IN ACCESS EXCLUSIVE MODE; ALTER TABLE pets ADD legs int;", ""),
+        ("postgres", "LOCK TABLE pets IN SHARE MODE; INSERT INTO owners SELECT id FROM pets;", "long-lock"),
+        ("postgres", "ALTER TABLE pets ADD legs int; LOCK TABLE owners;", "long-lock"),
         ("postgres", "ALTER TABLE pets ADD COLUMN legs int NOT NULL;", "may-fail"),
         ("postgres", "UPDATE pets SET age = 1;", "long-lock"),
         (

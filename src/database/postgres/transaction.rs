@@ -34,7 +34,9 @@ impl<'a> Transaction<'a> {
         let may_wait = whole.runs_code || whole.locks() || whole.reads();
         let alone = |at: usize| Footprint::of(&commands[at..=at]);
         // A part is written to block briefly, so the checks that open it read their tables before these are locked.
-        let only_reads = |at: &usize| !commands[*at].is_directive && !alone(*at).locks();
+        let only_reads = |at: &usize| {
+            ["DO", "SELECT", "SET"].iter().any(|verb| opens_with(&commands[*at], &[verb])) && !alone(*at).locks()
+        };
         let checks = (0..commands.len()).take_while(|at| is_part && only_reads(at)).count();
         let locks_at = if checks < commands.len() && Footprint::of(&commands[..checks]).reads() { checks } else { 0 };
 
@@ -79,8 +81,9 @@ impl Piece<'_> {
 
 /// A statement by itself is a transaction too, and so is what lies between a plain BEGIN and its COMMIT.
 pub(super) fn pieces<'a>(commands: &'a [Command<'a>], is_part: bool) -> Vec<Piece<'a>> {
-    let is_plain =
-        |command: &Command<'_>| SYNTAX.code(&command.sql).skip(1).all(|word| word.is_any(&["TRANSACTION", "WORK"]));
+    let is_plain = |command: &Command<'_>| {
+        SYNTAX.code(command.source.text).skip(1).all(|word| word.is_any(&["TRANSACTION", "WORK"]))
+    };
     let (mut pieces, mut own_settings, mut own_timeout) = (Vec::new(), Vec::new(), None);
     let mut rest = commands;
     while let Some(first) = rest.first() {
@@ -135,13 +138,13 @@ fn fits_a_transaction(command: &Command<'_>) -> bool {
     }
     let footprint = Footprint::of(std::slice::from_ref(command));
     let is_concurrent =
-        !opens_with(command, &["REFRESH"]) && SYNTAX.code(&command.sql).any(|token| token.is("CONCURRENTLY"));
+        !opens_with(command, &["REFRESH"]) && SYNTAX.code(command.source.text).any(|token| token.is("CONCURRENTLY"));
     VERBS.iter().any(|verb| opens_with(command, &[verb]))
         && (footprint.runs_code || footprint.locks() || footprint.reads())
         && !(is_concurrent || (footprint.may_commit && opens_with(command, &["DO"])))
 }
 
 fn opens_with(command: &Command<'_>, words: &[&str]) -> bool {
-    let mut tokens = SYNTAX.code(&command.sql);
+    let mut tokens = SYNTAX.code(command.source.text);
     words.iter().all(|word| tokens.next().is_some_and(|token| token.is(word)))
 }

@@ -8,7 +8,13 @@ pub(super) type Actions = Vec<(Name, Action)>;
 
 impl Reader<'_> {
     pub(super) fn statement(&self, cursor: Cursor<'_>) -> Actions {
-        self.recognise(cursor).unwrap_or_default()
+        let mut actions = self.recognise(cursor).unwrap_or_default();
+        if !["CREATE", "ALTER", "DELETE", "GRANT", "REVOKE"].iter().any(|verb| cursor.sees(verb)) {
+            let places = (0..cursor.0.len()).map(|index| Cursor(&cursor.0[index..]));
+            let sources = places.filter_map(|mut place| place.eat("FROM").then(|| self.table(&mut place))?);
+            actions.extend(sources.map(|source| (source, Action::Read)));
+        }
+        actions
     }
 
     fn recognise(&self, mut cursor: Cursor<'_>) -> Option<Actions> {

@@ -275,6 +275,10 @@ pub(super) fn explain(cause: &tokio_postgres::Error) -> Error {
     let kind = if is_locked { ErrorKind::Locked } else { ErrorKind::Sql };
     let error = Error::new(kind, format!("{}{detail}", refusal.message()));
     match refusal.hint() {
+        // The server's own advice is CASCADE, which would drop that object in silence.
+        _ if refusal.code() == &SqlState::DEPENDENT_OBJECTS_STILL_EXIST => error.with_hint(
+            "drop or change the object that depends on it above this line, and make it again at the end of the file",
+        ),
         Some(hint) => error.with_hint(hint),
         None if refusal.code() == &SqlState::ACTIVE_SQL_TRANSACTION => {
             error.with_hint("give the statement a migration of its own whose first line is `-- dbx:no-transaction`")

@@ -118,13 +118,13 @@ impl Footprint {
         let mut footprint = Self::default();
         for command in commands {
             if command.is_directive {
-                footprint.directive(Directive::parse(command.source.text).map_or("", |found| found.argument));
-            } else if let Some((name, values)) = settings::assignment(&command.sql) {
+                footprint.directive(Directive::parse(command.source.text));
+            } else if let Some((name, values)) = settings::assignment(command.source.text) {
                 if name == "search_path" || name == "schema" {
                     footprint.path = values;
                 }
             } else {
-                footprint.statement(Cursor(&SYNTAX.code(&command.sql).collect::<Vec<_>>()), 0);
+                footprint.statement(Cursor(&SYNTAX.code(command.source.text).collect::<Vec<_>>()), 0);
             }
         }
         // A directive reads the tables that the file names, and those that refer to them.
@@ -157,10 +157,13 @@ impl Footprint {
         self.uses.iter().any(|used| !matches!(used.access, Access::Lock(_)))
     }
 
-    fn directive(&mut self, argument: &str) {
+    fn directive(&mut self, directive: Option<Directive<'_>>) {
         self.runs_code = true;
-        let tokens: Vec<_> = SYNTAX.code(argument).collect();
+        let tokens: Vec<_> = directive.iter().flat_map(|directive| SYNTAX.code(directive.argument)).collect();
         let mut cursor = Cursor(&tokens);
+        if directive.is_some_and(|directive| directive.name == "lock-views") {
+            return cursor.names().for_each(|view| self.lock(&view, Mode::AccessExclusive));
+        }
         while let Some(first) = cursor.0.first() {
             match cursor.name() {
                 Some(name) => {

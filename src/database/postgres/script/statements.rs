@@ -33,34 +33,31 @@ pub(super) struct Statements<'a> {
 
 impl Statements<'_> {
     /// The text from the end of the command before, or from the start of the file.
-    fn gap_before(&self, start: usize) -> &str {
-        let earlier = self.commands.partition_point(|command| command.source.start < start);
-        &self.file.text[self.commands[..earlier].last().map_or(0, |last| last.source.end())..start]
+    fn gap_before(&self, command: &Command<'_>) -> &str {
+        let start = command.source.start;
+        let (earlier, rest) = self.commands.split_at(self.commands.partition_point(|other| other.source.start < start));
+        // Several commands may stand for one place in the file.
+        let is_first = rest.first().is_some_and(|first| std::ptr::eq(first, command));
+        let gap = self.file.text.get(earlier.last().map_or(0, |last| last.source.end())..start);
+        gap.filter(|_| is_first).unwrap_or_default()
     }
 
     /// The comments before the command; a directive is among its own.
-    fn comments(&self, command: &Command<'_>) -> impl Iterator<Item = String> {
-        let comments = SYNTAX.tokens(self.gap_before(command.source.start)).filter(|token| token.kind == Kind::Comment);
-        let own = command.is_directive.then(|| command.source.text.to_owned());
-        comments.map(|comment| comment.text.to_owned()).chain(own)
+    fn comments(&self, command: &Command<'_>) -> Vec<String> {
+        let tokens = SYNTAX.tokens(self.gap_before(command)).chain(SYNTAX.tokens(command.source.text).take(1));
+        tokens.filter(|token| token.kind == Kind::Comment).map(|comment| comment.text.to_owned()).collect()
     }
 
     /// The command as a statement of the script's own.
     pub fn bare(&self, command: &Command<'_>) -> String {
-        self.comments(command).map(|comment| comment + "\n").collect::<String>() + &command.sql + ";\n"
+        self.comments(command).into_iter().map(|comment| comment + "\n").collect::<String>() + &command.sql + ";\n"
     }
 
     /// For a transaction that is open, and that nothing can repeat. Only taking its tables is tried again.
     pub fn plain(&self, transaction: &Transaction<'_>) -> String {
         let step = |step: &Step<'_>| match step {
             Step::Command(command) => {
-                let gap = self.gap_before(command.source.start);
-                let has_blank_line = gap
-                    .split('\n')
-                    .skip(1)
-                    .collect::<Vec<_>>()
-                    .split_last()
-                    .is_some_and(|(_, whole)| whole.contains(&""));
+                let has_blank_line = self.gap_before(command).contains("\n\n");
                 format!("{}{}", if has_blank_line { "\n" } else { "" }, self.bare(command))
             }
             Step::Take(tables) => anonymous("", &retried(&indent(&indent(&take(tables))), transaction)),
@@ -82,7 +79,8 @@ impl Statements<'_> {
                     && tokens.any(|token| token.is("INTO"));
                 let text = format!("{}{}", command.sql, if selects_into { "; SELECT" } else { "" });
                 let tag = free_tag("sql", &text);
-                let comments: String = self.comments(command).map(|comment| format!("        {comment}\n")).collect();
+                let comments: String =
+                    self.comments(command).into_iter().map(|comment| format!("        {comment}\n")).collect();
                 format!("{comments}        EXECUTE {tag}{text}{tag};\n")
             }
             Step::Take(tables) => own(&take(tables)),

@@ -1,0 +1,206 @@
+//! Migrating PostgreSQL while other sessions hold its tables.
+
+use crate::fixture::{Fixture, Running, eventually, ids};
+use crate::live::{Session, WAYS, Way, database, pending, set_default, until_a_lock_is_awaited};
+use crate::server::Server;
+use crate::support::{Database, run};
+
+/// A sequence is not rolled back, so `copies` counts the attempts that got as far as the copy.
+const TABLES: &str = "CREATE TABLE items (id int PRIMARY KEY, v text); INSERT INTO items VALUES (1, 'old');
+    CREATE TABLE orders (id int CONSTRAINT fk REFERENCES items); CREATE VIEW listed AS SELECT id FROM orders;
+    CREATE SEQUENCE copies;";
+const SPLIT: &str = "CREATE TABLE xs (id int, v text); SELECT nextval('copies');
+    INSERT INTO xs SELECT id, v FROM items; ALTER TABLE items DROP COLUMN v;";
+const BUILD: &str = "-- dbx:no-transaction\n-- dbx:part no-transaction\n\
+    DROP INDEX CONCURRENTLY IF EXISTS ix; CREATE INDEX CONCURRENTLY ix ON items (v);";
+
+#[test]
+fn a_long_transaction_is_named_and_readers_pass_and_the_copy_is_made_once() {
+    let Some(db) = database() else { return };
+    let online = format!("-- dbx:no-transaction\n-- dbx:part\nSET LOCAL lock_timeout = '30ms'; {SPLIT}");
+    for way in WAYS {
+        for file in [SPLIT, &format!("LOCK TABLE items IN ACCESS EXCLUSIVE MODE; {SPLIT}"), &online] {
+            let fixture = pending(&db, TABLES, file);
+            let long = Session::after(&db, "BEGIN; SELECT 'secret' FROM items");
+            let pid = long.value("pg_backend_pid()::text");
+            let mut runner = Running::start(&mut way.command(&fixture, db.url()));
+            runner
+                .until_it_says(&format!("for items, which session {pid} holds (user postgres, application shop, in a"));
+            // Behind a wait without end, this would never return.
+            until_a_lock_is_awaited(&db);
+            assert_eq!(db.value("SELECT v FROM items"), "old");
+            // Had the runner taken a weaker lock first, this would be a deadlock.
+            long.execute("UPDATE items SET v = 'new'; COMMIT");
+            runner.finish().succeeds().never_says("secret");
+            assert_eq!(db.value("SELECT v, nextval('copies') FROM xs"), "new|2", "{way:?} {file}");
+        }
+    }
+}
+
+#[test]
+fn the_tables_behind_a_statement_are_taken_first_too() {
+    let Some(db) = database() else { return };
+    for (statement, held) in [
+        ("ALTER TABLE orders DROP CONSTRAINT fk", "items"),
+        ("DROP TABLE orders CASCADE", "items"),
+        ("ALTER TABLE items ALTER id TYPE bigint", "orders"),
+        ("DROP VIEW listed", "listed"),
+        ("DO $$ BEGIN IF true THEN ALTER TABLE items ADD n int; END IF; END $$", "items"),
+    ] {
+        let fixture = pending(&db, TABLES, &format!("SELECT nextval('copies'); {statement};"));
+        let long = Session::after(&db, &format!("BEGIN; SELECT FROM {held}"));
+        let mut runner = Running::start(&mut fixture.updating(db.url(), &[]));
+        runner.until_it_says(&format!("Waiting for {held}, which session"));
+        long.execute("COMMIT");
+        runner.finish().succeeds();
+        assert_eq!(db.value("SELECT nextval('copies')"), "2", "{statement}");
+    }
+}
+
+#[test]
+fn a_deadlock_over_rows_is_the_runners_to_lose_and_try_again() {
+    let Some(db) = database() else { return };
+    let updates = "UPDATE items SET v = v || '+' WHERE id = 1; UPDATE items SET v = v || '+' WHERE id = 2;";
+    for way in WAYS {
+        for file in [updates, &format!("-- dbx:no-transaction\nBEGIN; {updates} COMMIT;")] {
+            let fixture = pending(&db, &format!("{TABLES} INSERT INTO items VALUES (2, 'old');"), file);
+            let application = Session::after(&db, "BEGIN; UPDATE items SET v = 'b' WHERE id = 2");
+            let mut runner = Running::start(&mut way.command(&fixture, db.url()));
+            runner.until_it_says("probably on items");
+            until_a_lock_is_awaited(&db);
+            application.execute("UPDATE items SET v = 'a' WHERE id = 1; COMMIT");
+            runner.finish().succeeds();
+            assert_eq!(db.lines("SELECT v FROM items ORDER BY id"), ["a+", "b+"], "{way:?}");
+        }
+    }
+}
+
+#[test]
+fn the_wait_ends_with_the_lock_timeout_or_the_files_own() {
+    let Some(db) = database() else { return };
+    let fixture = pending(&db, TABLES, SPLIT);
+    let _long = Session::after(&db, "BEGIN; SELECT FROM items");
+    fixture.update(&db, &["--lock-timeout", "1"]).fails().says("timed out after 1 s waiting for items");
+    for own in ["SET LOCAL lock_timeout = '100ms';", "LOCK items NOWAIT;"] {
+        fixture.migration(2, &format!("{own} {SPLIT}"), "");
+        for way in WAYS {
+            assert!(!run(&mut way.command(&fixture, db.url())).says("for items").is_success());
+        }
+    }
+    assert_eq!(db.history(), ids(&[1]));
+}
+
+#[test]
+fn a_write_that_commits_during_the_wait_is_seen_at_any_default_isolation() {
+    let Some(db) = database() else { return };
+    for level in ["'repeatable read'", "serializable"] {
+        for way in WAYS {
+            let fixture = pending(&db, TABLES, SPLIT);
+            set_default(&db, &format!("default_transaction_isolation = {level}"));
+            let writer = Session::after(&db, "BEGIN; UPDATE items SET v = 'new'; INSERT INTO items VALUES (2, 'two')");
+            let mut runner = Running::start(&mut way.command(&fixture, db.url()));
+            runner.until_it_says("for items");
+            writer.execute("COMMIT");
+            runner.finish().succeeds();
+            assert_eq!(db.lines("SELECT v FROM xs ORDER BY id"), ["new", "two"], "{way:?}");
+        }
+    }
+    let fixture = pending(&db, TABLES, SPLIT);
+    let script = std::fs::read_to_string(fixture.script(db.engine(), &["M1", "--no-transactions"])).unwrap();
+    let refusal =
+        db.try_execute(&format!("BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT 1; {script} COMMIT")).unwrap_err();
+    assert!(refusal.contains("ISOLATION LEVEL"), "{refusal}");
+}
+
+#[test]
+fn autovacuum_gives_way() {
+    let Some(server) = Server::new() else { return };
+    server.start("", "-c autovacuum_naptime=1");
+    let db = Database::missing_on(&server.url());
+    let fixture = Fixture::new();
+    // At this pace it would take an hour.
+    let slow = "CREATE TABLE items (n int) WITH (fillfactor = 10, autovacuum_vacuum_cost_delay = 100, \
+        autovacuum_vacuum_cost_limit = 1); INSERT INTO items SELECT generate_series(1, 200000);";
+    fixture.migration(1, slow, "");
+    fixture.update(&db, &[]).succeeds();
+    fixture.migration(2, "ALTER TABLE items ADD m int;", "");
+    let vacuums = "SELECT count(*) FROM pg_locks WHERE relation = 'items'::regclass";
+    eventually("autovacuum", || db.value(vacuums) != "0");
+    fixture.update(&db, &["--lock-timeout", "30"]).succeeds();
+}
+
+/// A pooler's URL for the database.
+fn through(server: &Server, port: u16, db: &Database) -> String {
+    db.url().replace(&format!(":{}/", server.port), &format!(":{port}/"))
+}
+
+#[test]
+fn a_killed_runners_statement_keeps_the_next_runner_out() {
+    let Some(server) = Server::new() else { return };
+    server.start("", "");
+    let db = Database::missing_on(&server.url());
+    Fixture::logging(1).update(&db, &[]).succeeds();
+    let builds =
+        || db.value("SELECT count(*) FROM pg_stat_activity WHERE query LIKE 'CREATE INDEX%' AND state = 'active'");
+    let pooler = server.pooler("transaction", 4);
+    let pooled = pooler.iter().map(|(_, port)| through(&server, *port, &db));
+    for url in pooled.chain([db.url().to_owned()]) {
+        // Version 13 has no such setting, and behaves as the others do without it.
+        for is_deaf in [true, false] {
+            let file = if is_deaf && !db.is_postgres_13() {
+                BUILD.replace("CREATE", "SET client_connection_check_interval = 0; CREATE")
+            } else {
+                BUILD.to_owned()
+            };
+            let fixture = pending(&db, TABLES, &file);
+            let writer = Session::after(&db, "BEGIN; UPDATE items SET v = 'new'");
+            let killed = Running::start(&mut fixture.updating(&url, &[]));
+            until_a_lock_is_awaited(&db);
+            drop(killed);
+            if is_deaf || db.is_postgres_13() {
+                fixture.update(&db, &["--lock-timeout", "1"]).fails().says("waiting for the lock on the database");
+                assert_eq!(builds(), "1");
+            } else {
+                eventually("the end of the build", || builds() == "0");
+            }
+            writer.execute("COMMIT");
+            run(&mut fixture.updating(&url, &[])).succeeds();
+            assert_eq!(db.value("SELECT indisvalid FROM pg_index WHERE indexrelid = 'ix'::regclass"), "t");
+        }
+    }
+}
+
+#[test]
+fn runners_get_through_a_small_pool_of_sessions() {
+    let Some(server) = Server::new() else { return };
+    server.start("", "");
+    let db = Database::missing_on(&server.url());
+    Fixture::logging(1).update(&db, &[]).succeeds();
+    for size in [4, 1] {
+        let Some((_pooler, port)) = server.pooler("session", size) else { return };
+        let (fixture, url) = (pending(&db, TABLES, BUILD), through(&server, port, &db));
+        let holder = Session::after(&db, "SELECT pg_advisory_lock(7233476302763288434)");
+        let mut runners: Vec<_> = (0..8).map(|_| Running::start(&mut Way::Update.command(&fixture, &url))).collect();
+        runners.iter_mut().for_each(|runner| runner.until_it_says("Waiting for the lock"));
+        drop(holder);
+        runners.into_iter().for_each(|runner| drop(runner.finish().succeeds()));
+        assert_eq!(db.history(), ids(&[1, 2]));
+    }
+}
+
+#[test]
+fn a_search_path_that_did_not_take_effect_stops_the_run() {
+    let Some(server) = Server::new() else { return };
+    server.start("", "");
+    let (fixture, db) = (Fixture::logging(1), Database::missing_on(&server.url()));
+    fixture.update(&db, &["0"]).succeeds();
+    db.execute("CREATE SCHEMA \"Tenant\"");
+    run(&mut fixture.updating(&format!("{}?search_path=absent,public", db.url()), &[])).fails().says("schema absent");
+    let Some((_pooler, port)) = server.pooler("session", 2) else { return };
+    for setting in ["search_path=%22Tenant%22,%20PUBLIC", "options=-c%20search_path%3D%22Tenant%22"] {
+        let url = format!("{}?{setting}", through(&server, port, &db));
+        run(&mut fixture.updating(&url, &[])).fails().says("the search_path is").says("pooler");
+        run(&mut fixture.updating(&format!("{}?{setting}", db.url()), &[])).succeeds();
+    }
+    assert_eq!(db.tables(), ["\"Tenant\".log"]);
+}
