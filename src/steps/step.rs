@@ -164,6 +164,8 @@ pub(crate) enum Step<'a> {
         table: TableName,
         set: Vec<(String, Expr)>,
         filter: Option<Expr>,
+        /// Rows follow a changed seed row, which is an ordinary write. Any other update only carries values.
+        is_seeding: bool,
     },
     /// Seed rows, any number of them, none holding `Value::Default`. The dialect splits them into batches.
     InsertRows {

@@ -44,7 +44,21 @@ macro_rules! case_files {
     };
 }
 
-case_files!(basics, combinations, engine_traps, hints, keys, lived_in_sqlite, moves, refactorings, regressions, seed_data, values);
+case_files!(
+    basics,
+    combinations,
+    engine_traps,
+    hints,
+    keys,
+    lived_in,
+    lived_in_postgres,
+    lived_in_sqlite,
+    moves,
+    refactorings,
+    regressions,
+    seed_data,
+    values
+);
 
 fn cases_in(module: &str) -> Vec<Case> {
     let path = repository(&format!("fixtures/cases/{}.yaml", module.replace('_', "-")));

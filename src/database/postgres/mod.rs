@@ -106,7 +106,7 @@ impl Backend for Postgres {
     fn acts(&self, item: &Item<'_>) -> bool {
         match item {
             Item::Statement(_) => true,
-            Item::Directive { directive, .. } => !matches!(protect::expand(*directive), Ok(None)),
+            Item::Directive { directive, .. } => commands::acts(directive.name),
         }
     }
 }

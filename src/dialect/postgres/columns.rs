@@ -88,6 +88,11 @@ pub(super) fn alterations(table: &TableName, change: &ColumnChange) -> Result<Ve
     Ok(actions.iter().map(|action| format!("ALTER COLUMN {} {action}", Postgres.quote(&new.name))).collect())
 }
 
+/// Whether the change gives the column another type or collation.
+pub(super) fn changes_type(change: &ColumnChange) -> bool {
+    Postgres.declared_type(&change.old) != Postgres.declared_type(&change.new)
+}
+
 fn is_column(expr: &Expr, column: &str) -> bool {
     matches!(expr, Expr::Column { name, .. } if name == column)
 }

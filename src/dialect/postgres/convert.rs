@@ -168,6 +168,8 @@ fn misfits(value: &Sql, from: Type, to: Type) -> Result<Option<Test>> {
         (Type::DateTime | Type::DateTimeOffset, Type::Date) => {
             sure(format!("{} <> {tight}", between(&between(value, from, to)?, to, from)?))
         }
+        // A month has no fixed length.
+        (Type::Duration, _) => sure(format!("date_trunc('month', {value}) <> interval '0'")),
         _ if from.is_number() => sure(number_misfits(value, from, to)),
         _ => None,
     })

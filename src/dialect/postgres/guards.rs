@@ -11,8 +11,8 @@ use crate::dialect::sql::{Level, Sql, list};
 use crate::schema::TableName;
 use crate::steps::{Guard, GuardKind};
 
-/// `None` if no row can offend. `lock` goes first, to keep out rows that the guard has not seen.
-pub(super) fn rows(guard: &Guard, lock: impl FnOnce() -> Option<String>) -> Result<Option<String>> {
+/// `None` if no row can offend.
+pub(super) fn rows(guard: &Guard) -> Result<Option<String>> {
     let mut source = Source::new(&Postgres, &guard.rows)?;
     let key = key(guard, &source);
     let mut declarations = vec!["dbx_count bigint := 0", "dbx_key text"];
@@ -50,9 +50,7 @@ pub(super) fn rows(guard: &Guard, lock: impl FnOnce() -> Option<String>) -> Resu
         types::text(&format!("{} (% %{example})", guard.problem.replace('%', "%%"))),
         if guard.key.is_empty() { "" } else { ", dbx_key" }
     );
-    let lock = lock();
-    let statements: Vec<&str> = lock.iter().chain([&search, &raise]).map(String::as_str).collect();
-    Ok(Some(block(&declarations, &statements)))
+    Ok(Some(block(&declarations, &[&search, &raise])))
 }
 
 /// The text by which an error names a row.

@@ -60,14 +60,12 @@ pub(super) fn change(table: &TableName, column: &Column, from: Counter) -> Strin
         (_, Counter::Serial) => vec![format!("{alter} DROP IDENTITY")],
         _ => return format!("{alter} SET {}", generated(column)),
     };
-    let lock = format!("LOCK TABLE {}", Postgres.quote_table(table));
     let resume = format!(
         "PERFORM setval(pg_get_serial_sequence({}, {}), next, false)",
         table_text(table),
         name_text(&column.name)
     );
-    let statements =
-        [vec![lock, "next := nextval(counter)".into()], detach, attach(table, column), vec![resume]].concat();
+    let statements = [vec!["next := nextval(counter)".into()], detach, attach(table, column), vec![resume]].concat();
     block(&[&counter(table, &column.name), "next bigint"], &statements.iter().map(String::as_str).collect::<Vec<_>>())
 }
 

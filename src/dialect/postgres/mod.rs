@@ -7,8 +7,11 @@ mod expressions;
 mod guards;
 mod identity;
 mod json;
+mod lineage;
 mod lint;
+mod locks;
 mod online;
+mod protections;
 mod steps;
 mod triggers;
 mod types;
@@ -84,8 +87,8 @@ impl Syntax for Postgres {
 
 impl Dialect for Postgres {
     fn render(&self, steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
-        let online = if options.online { online::render(steps, plan.new)? } else { None };
-        online.map_or_else(|| steps::render(steps, plan.new), Ok)
+        let online = if options.online { online::render(steps, plan)? } else { None };
+        online.map_or_else(|| steps::render(steps, plan, options), Ok)
     }
 
     fn default_sql(&self, column: &Column) -> Result<Option<String>> {

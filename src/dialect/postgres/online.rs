@@ -4,28 +4,33 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::steps::{Writer, create_index, index_name};
+use super::lineage::Lineage;
+use super::locks::{Locks, Mode};
+use super::protections::Protections;
+use super::steps::{Writer, alter_table, create_index, index_name};
 use super::{Postgres, guards};
 use crate::Result;
 use crate::dialect::sql::{Syntax, quote_all, tables};
-use crate::schema::{Check, Expr, ForeignKey, Key, Schema, TableName};
+use crate::diff::Plan;
+use crate::schema::{Check, Expr, ForeignKey, Key, TableName};
 use crate::steps::{ColumnChange, Guard, GuardKind, ObjectKind, Step};
 
 /// Writers queue behind a statement that waits for its lock, so it gives up this soon and is tried again.
 const LOCK_TIMEOUT: &str = "30ms";
 
 /// `None` if the steps touch no table that has rows.
-pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<Option<String>> {
+pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>) -> Result<Option<String>> {
     let mut later = Later::new(steps);
     let mut now = Vec::new();
     for step in steps {
         later.sort(step, &mut now)?;
     }
-    let in_use = tables_in_use(&now);
-    if in_use.is_empty() && later.is_empty() {
+    now.retain(|now| !matches!(now, Now::Protect(step) if Protections::new(plan, &[]).before(step).is_empty()));
+    let locks = locks(&now, plan);
+    if locks.is_empty() && later.is_empty() {
         return Ok(None);
     }
-    let mut writer = Writer::new(target);
+    let mut writer = Writer::new(plan, steps);
     writer.script.directive("no-transaction");
     writer.script.note("Each part commits by itself. After a failure, the next run goes on with the part that failed.");
     writer.script.gap();
@@ -39,16 +44,22 @@ pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<Option<Strin
             if let Step::Guard(guard) = step
                 && later.validates(guard)
             {
-                guards::rows(guard, || None)?.into_iter().for_each(|sql| writer.script.statement(sql));
+                guards::rows(guard)?.into_iter().for_each(|sql| writer.script.statement(sql));
             }
         }
-        hurry(&mut writer, in_use);
+        locks.write_gently(&mut writer.script, LOCK_TIMEOUT);
+        writer.open();
         for action in &now {
             match action {
                 Now::Step(step) => writer.step(step)?,
-                Now::AddUnchecked(table, constraint) => writer.alter(table, &format!("ADD {constraint} NOT VALID")),
+                Now::Protect(step) => writer.protect(step),
+                Now::AddUnchecked(step, sql) => {
+                    writer.protect(step);
+                    writer.script.statement(sql);
+                }
             }
         }
+        writer.close();
     }
     later.write(&mut writer);
     Ok(Some(writer.script.finish()))
@@ -57,12 +68,19 @@ pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<Option<Strin
 /// What the first transaction does.
 enum Now<'a> {
     Step(Box<Step<'a>>),
-    AddUnchecked(TableName, String),
+    /// Only its directives, since the step itself comes in a later part.
+    Protect(Box<Step<'a>>),
+    /// The statement that adds a constraint without looking at the rows, and the step that needs the same locks.
+    AddUnchecked(Box<Step<'a>>, String),
 }
 
 impl<'a> Now<'a> {
     fn step(step: Step<'a>) -> Self {
         Self::Step(Box::new(step))
+    }
+
+    fn unchecked(step: Step<'a>, table: &TableName, constraint: &str) -> Self {
+        Self::AddUnchecked(Box::new(step), alter_table(table, &format!("ADD {constraint} NOT VALID")))
     }
 }
 
@@ -166,7 +184,7 @@ impl<'a> Later<'a> {
                 self.keys.push((table.clone(), key));
             }
             Step::AddForeignKey { table, foreign_key } => self.add_foreign_key(table, foreign_key, now),
-            Step::AddCheck { table, check } => self.add_check(table, check, now)?,
+            Step::AddCheck { table, check } => self.add_check(step, table, check, now)?,
             Step::AlterColumns { table, changes } if !self.rekeyed.contains(table) => {
                 let mut changes = changes.clone();
                 let mut checks = Vec::new();
@@ -178,11 +196,13 @@ impl<'a> Later<'a> {
                     checks.push(Check { name: null_check(&new.name), condition: new.read().not_null_test() });
                 }
                 now.push(Now::step(Step::AlterColumns { table: table.clone(), changes }));
-                checks.iter().try_for_each(|check| self.add_check(table, check, now))?;
+                let altered = Step::AlterColumns { table: table.clone(), changes: Vec::new() };
+                checks.iter().try_for_each(|check| self.add_check(&altered, table, check, now))?;
             }
             Step::DropObject { table, kind: kind @ ObjectKind::Index, name } if self.keeps_indexes => {
                 let to = if self.wanted.contains(name) { format!("dbx_old_{name}") } else { name.clone() };
                 self.drops.push(index_name(table, &to));
+                now.push(Now::Protect(Box::new(step.clone())));
                 let aside = Step::RenameObject { table: table.clone(), kind: *kind, from: name.clone(), to };
                 now.extend(self.wanted.contains(name).then_some(Now::step(aside)));
             }
@@ -192,19 +212,20 @@ impl<'a> Later<'a> {
     }
 
     fn add_foreign_key(&mut self, table: &TableName, key: &'a ForeignKey, now: &mut Vec<Now<'a>>) {
+        let step = Step::AddForeignKey { table: table.clone(), foreign_key: key };
         if self.awaits_key(key) {
             self.foreign_keys.push((table.clone(), key));
         } else if self.new_tables.contains(table) {
-            return now.push(Now::step(Step::AddForeignKey { table: table.clone(), foreign_key: key }));
+            return now.push(Now::step(step));
         } else {
-            now.push(Now::AddUnchecked(table.clone(), tables::foreign_key(&Postgres, key)));
+            now.push(Now::unchecked(step, table, &tables::foreign_key(&Postgres, key)));
         }
         self.validations.push((table.clone(), key.name.clone()));
     }
 
-    fn add_check(&mut self, table: &TableName, check: &Check, now: &mut Vec<Now<'a>>) -> Result<()> {
+    fn add_check(&mut self, step: &Step<'a>, table: &TableName, check: &Check, now: &mut Vec<Now<'a>>) -> Result<()> {
         if let Some(constraint) = tables::check(&Postgres, check)? {
-            now.push(Now::AddUnchecked(table.clone(), constraint));
+            now.push(Now::unchecked(step.clone(), table, &constraint));
             self.validations.push((table.clone(), check.name.clone()));
         }
         Ok(())
@@ -220,9 +241,11 @@ impl<'a> Later<'a> {
         }
         if !self.keys.is_empty() || !self.foreign_keys.is_empty() {
             writer.script.directive("part");
-            let tables =
-                self.keys.iter().map(|(table, _)| table).chain(self.foreign_keys.iter().map(|(table, _)| table));
-            hurry(writer, tables.cloned().collect());
+            let mut locks = Locks::default();
+            self.keys.iter().for_each(|(table, _)| locks.add(table, Mode::AccessExclusive));
+            let joined = self.foreign_keys.iter().flat_map(|(table, key)| [table, &key.principal]);
+            joined.for_each(|table| locks.add(table, Mode::ShareRowExclusive));
+            locks.write_gently(&mut writer.script, LOCK_TIMEOUT);
             for (table, key) in &self.keys {
                 writer.alter(table, &format!("ADD CONSTRAINT {0} UNIQUE USING INDEX {0}", Postgres.quote(&key.name)));
             }
@@ -236,7 +259,9 @@ impl<'a> Later<'a> {
         }
         if !self.required.is_empty() {
             writer.script.directive("part");
-            hurry(writer, self.required.iter().map(|(table, _)| table.clone()).collect());
+            let mut locks = Locks::default();
+            self.required.iter().for_each(|(table, _)| locks.add(table, Mode::AccessExclusive));
+            locks.write_gently(&mut writer.script, LOCK_TIMEOUT);
             for (table, column) in &self.required {
                 // In two statements, since the check has to be there to spare the first its scan.
                 writer.alter(table, &format!("ALTER COLUMN {} SET NOT NULL", Postgres.quote(column)));
@@ -254,46 +279,14 @@ fn null_check(column: &str) -> String {
     format!("dbx_not_null_{column}")
 }
 
-/// Opens a part that takes locks which block writes.
-fn hurry(writer: &mut Writer<'_>, tables: BTreeSet<TableName>) {
-    if !tables.is_empty() {
-        let names: Vec<String> = tables.iter().map(|table| Postgres.quote_table(table)).collect();
-        writer.script.note("This lock blocks no reads or writes. Waiting for it makes autovacuum give way.");
-        writer.script.statement(format!("LOCK TABLE {} IN SHARE UPDATE EXCLUSIVE MODE", names.join(", ")));
-    }
-    writer.script.statement(format!("SET LOCAL lock_timeout = '{LOCK_TIMEOUT}'"));
-}
-
-/// The tables that are there already and that the first transaction locks, by the names that they have before it.
-fn tables_in_use(now: &[Now<'_>]) -> BTreeSet<TableName> {
-    let (mut in_use, mut new_names) = (BTreeSet::new(), HashSet::new());
+/// What the first transaction locks.
+fn locks<'a>(now: &[Now<'_>], plan: &'a Plan<'a>) -> Locks {
+    let (mut locks, mut lineage) = (Locks::default(), Lineage::new(plan));
     for action in now {
-        let (locked, new_name): (Vec<&TableName>, _) = match action {
-            Now::AddUnchecked(table, _) => (vec![table], None),
-            Now::Step(step) => match &**step {
-                Step::CreateTable { table, foreign_keys } => (
-                    foreign_keys.iter().map(|key| &key.principal).filter(|&name| *name != table.name).collect(),
-                    Some(&table.name),
-                ),
-                Step::RenameTable { from, to } => (vec![from], Some(to)),
-                Step::AddForeignKey { table, foreign_key } => (vec![table, &foreign_key.principal], None),
-                Step::CreateTriggers(table) | Step::DropTriggers(table) => (vec![&table.name], None),
-                Step::SetIdentity { table, .. } => (vec![&table.name], None),
-                Step::DropTable(table)
-                | Step::AddColumn { table, .. }
-                | Step::DropColumn { table, .. }
-                | Step::RenameColumn { table, .. }
-                | Step::AlterColumns { table, .. }
-                | Step::SetDefault { table, .. }
-                | Step::DropDefault { table, .. }
-                | Step::AddPrimaryKey { table, .. }
-                | Step::DropObject { table, .. }
-                | Step::RenameObject { table, .. } => (vec![table], None),
-                _ => (Vec::new(), None),
-            },
-        };
-        in_use.extend(locked.into_iter().filter(|table| !new_names.contains(table)).cloned());
-        new_names.extend(new_name);
+        if let Now::Step(step) | Now::AddUnchecked(step, _) = action {
+            locks.step(step, &lineage);
+            lineage.follow(step);
+        }
     }
-    in_use
+    locks
 }

@@ -1,46 +1,75 @@
 //! Each step as PostgreSQL's statements.
 
-use std::collections::{BTreeSet, HashSet};
-
 use super::blocks::{block, dollar_quoted};
+use super::locks::Locks;
+use super::protections::{CHECK_DEFERRED, Protections};
 use super::{DEFAULT_SCHEMA, Postgres, columns, guards, identity, triggers, types};
 use crate::Result;
+use crate::dialect::Options;
 use crate::dialect::sql::{Script, Syntax, rows, tables, unexpected};
-use crate::schema::{Expr, Index, Schema, Table, TableName};
+use crate::diff::Plan;
+use crate::schema::{Index, Schema, Table, TableName};
 use crate::steps::{ColumnChange, ObjectKind, Step};
 
-pub(super) fn render(steps: &[Step<'_>], target: &Schema) -> Result<String> {
-    let mut writer = Writer::new(target);
+pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> Result<String> {
+    let mut writer = Writer { has_runner: !options.create_only, ..Writer::new(plan, steps) };
+    Locks::opening(steps, plan).write(&mut writer.script);
+    writer.open();
     steps.iter().try_for_each(|step| writer.step(step))?;
+    writer.close();
     Ok(writer.script.finish())
 }
 
 pub(super) struct Writer<'a> {
     pub script: Script,
     target: &'a Schema,
-    /// The tables to which nobody else can write until the transaction ends.
-    held: HashSet<TableName>,
+    protections: Protections<'a>,
+    /// Whether dbx will run the text, and carry out its directives.
+    has_runner: bool,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(target: &'a Schema) -> Self {
-        Self { script: Script::default(), target, held: HashSet::new() }
+    pub fn new(plan: &'a Plan<'a>, steps: &[Step<'_>]) -> Self {
+        Self {
+            script: Script::default(),
+            target: plan.new,
+            protections: Protections::new(plan, steps),
+            has_runner: true,
+        }
+    }
+
+    /// Before the first step.
+    pub fn open(&mut self) {
+        self.protections.opening().iter().for_each(|line| self.script.directive(line));
+    }
+
+    /// After the last step.
+    pub fn close(&mut self) {
+        self.protections.closing().into_iter().for_each(|line| self.script.directive(line));
+    }
+
+    /// The directives for a step, without its statements.
+    pub fn protect(&mut self, step: &Step<'_>) {
+        for line in self.protections.before(step) {
+            if line == CHECK_DEFERRED && !self.has_runner {
+                self.script.statement("SET CONSTRAINTS ALL IMMEDIATE");
+            } else {
+                self.script.directive(&line);
+            }
+        }
     }
 
     pub fn step(&mut self, step: &Step<'_>) -> Result<()> {
+        self.protect(step);
         let quote = |name: &str| Postgres.quote(name);
         match step {
             Step::Note(text) => self.script.note(text),
-            Step::Guard(guard) => {
-                let sql = guards::rows(guard, || self.lock([&guard.rows.table]))?;
-                self.all(sql);
-            }
+            Step::Guard(guard) => self.all(guards::rows(guard)?),
             Step::RefuseUnknownColumns { table, known } => self.script.statement(guards::unknown_columns(table, known)),
             Step::CreateSchema(name) | Step::DropSchema(name) if name == DEFAULT_SCHEMA => {}
             Step::CreateSchema(name) => self.script.statement(format!("CREATE SCHEMA IF NOT EXISTS {}", quote(name))),
             Step::DropSchema(name) => self.script.statement(drop_schema(name)),
             Step::CreateTable { table, foreign_keys } => {
-                self.held.insert(table.name.clone());
                 self.script.statement(columns::create_table(table, foreign_keys)?);
                 let own = table.comment.iter().map(|text| comment(&table.name, None, Some(text)));
                 let commented = table.columns.iter().filter(|column| column.comment.is_some());
@@ -49,7 +78,6 @@ impl<'a> Writer<'a> {
                 ));
             }
             Step::DropTable(table) => {
-                self.held.remove(table);
                 self.script.statement(format!("DROP TABLE {}", Postgres.quote_table(table)));
             }
             Step::RenameTable { from, to } => self.rename_table(from, to),
@@ -120,13 +148,11 @@ impl<'a> Writer<'a> {
             }
             Step::DropView(view) => self.all(tables::drop_view(&Postgres, view)),
             Step::CopyRows { table, columns, rows, .. } => {
-                self.hold_sources(Some(&rows.table), columns);
                 let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
                 let insert = rows::copy(&Postgres, table, columns, rows)?;
                 self.script.statement(identity::overriding(insert, self.target.table(table), &names));
             }
-            Step::Update { table, set, filter } => {
-                self.hold_sources(None, set);
+            Step::Update { table, set, filter, .. } => {
                 self.script.statement(rows::update(&Postgres, table, set, filter.as_ref())?);
             }
             Step::InsertRows { table, columns, rows } => {
@@ -147,29 +173,8 @@ impl<'a> Writer<'a> {
         statements.into_iter().for_each(|sql| self.script.statement(sql));
     }
 
-    /// Every ALTER TABLE written here keeps other writers out.
     pub fn alter(&mut self, table: &TableName, action: &str) {
-        self.held.insert(table.clone());
-        let gap = if action.contains('\n') { "\n    " } else { " " };
-        self.script.statement(format!("ALTER TABLE {}{gap}{action}", Postgres.quote_table(table)));
-    }
-
-    /// The statement that keeps other writers out of those tables that are not held yet.
-    fn lock<'t>(&mut self, tables: impl IntoIterator<Item = &'t TableName>) -> Option<String> {
-        let free = tables.into_iter().filter(|&table| self.held.insert(table.clone()));
-        let names: Vec<String> = free.map(|table| Postgres.quote_table(table)).collect();
-        (!names.is_empty()).then(|| format!("LOCK TABLE {} IN SHARE ROW EXCLUSIVE MODE", names.join(", ")))
-    }
-
-    /// A value written between its move and the drop of its old column would be lost.
-    fn hold_sources(&mut self, table: Option<&TableName>, values: &[(String, Expr)]) {
-        let mut sources: BTreeSet<&TableName> = table.into_iter().collect();
-        sources.extend(values.iter().flat_map(|(_, value)| value.linked_tables()));
-        if let Some(lock) = self.lock(sources) {
-            self.script.note("No write may come between the copy and the drop of its source.");
-            // Outside a block, LOCK would fail in a script without transactions.
-            self.script.statement(block(&[], &[&lock]));
-        }
+        self.script.statement(alter_table(table, action));
     }
 
     fn rename_table(&mut self, from: &TableName, to: &TableName) {
@@ -185,9 +190,6 @@ impl<'a> Writer<'a> {
                 self.script.statement(block(&[], &[&format!("EXECUTE {start} || quote_ident(current_schema())")]));
             }
         }
-        self.held.remove(from);
-        self.held.remove(&renamed);
-        self.held.insert(to.clone());
     }
 
     /// One statement, so that the table is rewritten at most once.
@@ -204,6 +206,11 @@ impl<'a> Writer<'a> {
         }
         Ok(())
     }
+}
+
+pub(super) fn alter_table(table: &TableName, action: &str) -> String {
+    let gap = if action.contains('\n') { "\n    " } else { " " };
+    format!("ALTER TABLE {}{gap}{action}", Postgres.quote_table(table))
 }
 
 /// `manner` is empty, or words with a space after them that go before the name.

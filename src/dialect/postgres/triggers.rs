@@ -47,7 +47,7 @@ pub(super) fn create(table: &Table) -> Result<Vec<String>> {
 }
 
 pub(super) fn drop(table: &Table) -> Vec<String> {
-    if !table.columns.iter().any(is_assigned) {
+    if !has_one(table) {
         return Vec::new();
     }
     let (trigger, function) = names(table);
@@ -55,6 +55,10 @@ pub(super) fn drop(table: &Table) -> Vec<String> {
         format!("DROP TRIGGER IF EXISTS {trigger} ON {}", Postgres.quote_table(&table.name)),
         format!("DROP FUNCTION IF EXISTS {function}()"),
     ]
+}
+
+pub(super) fn has_one(table: &Table) -> bool {
+    table.columns.iter().any(is_assigned)
 }
 
 fn is_assigned(column: &Column) -> bool {

@@ -109,17 +109,22 @@ pub(crate) fn update_row(
 
 /// One DELETE for each batch of keys.
 pub(crate) fn delete(syntax: &dyn Syntax, table: &TableName, key: &[&Column], rows: &[Vec<Value>]) -> Vec<String> {
-    let table = syntax.quote_table(table);
-    let statement = |batch: &[Vec<Value>]| {
+    let (table, gap) = (syntax.quote_table(table), if key.len() == 1 { " " } else { "\n" });
+    key_conditions(syntax, key, rows).iter().map(|keys| format!("DELETE FROM {table}{gap}WHERE {keys}")).collect()
+}
+
+/// One condition for each batch of keys.
+pub(crate) fn key_conditions(syntax: &dyn Syntax, key: &[&Column], rows: &[Vec<Value>]) -> Vec<String> {
+    let condition = |batch: &[Vec<Value>]| {
         if let [column] = key {
             let values = batch.iter().flatten().map(|value| syntax.literal(value, column.ty.model).text);
-            return format!("DELETE FROM {table} WHERE {} IN ({})", syntax.quote(&column.name), list(values));
+            return format!("{} IN ({})", syntax.quote(&column.name), list(values));
         }
         let keys: Vec<String> =
             batch.iter().map(|row| format!("({})", has_key(syntax, key.iter().copied().zip(row)))).collect();
-        format!("DELETE FROM {table}\nWHERE {}", keys.join("\n   OR "))
+        keys.join("\n   OR ")
     };
-    rows.chunks(BATCH_ROWS).map(statement).collect()
+    rows.chunks(BATCH_ROWS).map(condition).collect()
 }
 
 fn has_key<'a>(syntax: &dyn Syntax, key: impl Iterator<Item = (&'a Column, &'a Value)>) -> String {

@@ -37,12 +37,6 @@ pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> R
     Ok(writer.script.finish())
 }
 
-/// Whether an UPDATE takes a seed row's new key to the rows that refer to it, which is an ordinary write.
-fn cascades(set: &[(String, Expr)], filter: Option<&Expr>) -> bool {
-    filter.is_some_and(|filter| !matches!(filter, Expr::IsNull { .. }))
-        && set.iter().all(|(_, value)| matches!(value, Expr::Case { subject: None, otherwise: None, .. }))
-}
-
 fn refuse_rebuild(table: &Table) -> Error {
     let message = format!(
         "this change, or its way back, rebuilds {} on SQLite, and {} says `no_rebuild`: the copy would lack the clauses \
@@ -127,10 +121,10 @@ impl Writer<'_, '_> {
             }
             Step::DropView(view) => self.drop_view(view),
             Step::CopyRows { table, columns, rows, .. } => self.copy_rows(table, columns, rows)?,
-            Step::Update { table, set, filter } if cascades(set, filter.as_ref()) => {
+            Step::Update { table, set, filter, is_seeding: true } => {
                 self.script.statement(rows::update(&Sqlite, table, set, filter.as_ref())?)
             }
-            Step::Update { table, set, filter } => {
+            Step::Update { table, set, filter, is_seeding: false } => {
                 self.move_values(&rows::update(&Sqlite, table, set, filter.as_ref())?);
                 proofs::updated(table, set, filter.as_ref())?.into_iter().for_each(|sql| self.guard(sql));
             }

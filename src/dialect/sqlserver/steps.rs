@@ -140,7 +140,7 @@ impl Writer<'_> {
                 self.hold(linked_tables(columns).into_iter().chain([&rows.table]));
                 self.batches.add(rows::copy(table, columns, rows, *identity)?);
             }
-            Step::Update { table, set, filter } => {
+            Step::Update { table, set, filter, .. } => {
                 self.hold(linked_tables(set));
                 self.batches.add(rows::update(table, set, filter.as_ref())?);
             }

@@ -105,6 +105,7 @@ impl<'a> Phases<'a, '_> {
                 table: name.clone(),
                 set: vec![(new.name.clone(), value)],
                 filter,
+                is_seeding: false,
             }));
         }
         // A type's new value may be NULL where the old column allows none.

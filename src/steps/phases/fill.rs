@@ -61,6 +61,7 @@ impl<'a> Phases<'a, '_> {
             table,
             set: vec![(scratch.name.clone(), value)],
             filter: None,
+            is_seeding: false,
         }));
         self.scratch.push(scratch);
     }
@@ -238,7 +239,12 @@ impl<'a> Phases<'a, '_> {
             let update = value.filter(|_| self.needs_update(table, index, value));
             set.extend(update.map(|value| (column.name.clone(), self.localised(value, alter.old_index))));
         }
-        self.steps.extend((!set.is_empty()).then(|| Step::Update { table: alter.new.name.clone(), set, filter: None }));
+        self.steps.extend((!set.is_empty()).then(|| Step::Update {
+            table: alter.new.name.clone(),
+            set,
+            filter: None,
+            is_seeding: false,
+        }));
     }
 
     /// A value that reads another table, or a column that changes too, waits in a scratch column.

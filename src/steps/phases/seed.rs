@@ -194,6 +194,7 @@ impl<'a> Phases<'a, '_> {
             table: child.name.clone(),
             set: columns.iter().map(follow).collect(),
             filter: Some(filter),
+            is_seeding: true,
         });
     }
 

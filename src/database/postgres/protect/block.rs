@@ -1,0 +1,182 @@
+//! Puts a DO block together from routines in `sql/` and the variables that they read.
+//!
+//! Functions would be shorter, but making them takes privileges that a migration may lack. Names and values reach a
+//! routine only as literals in its declarations.
+
+macro_rules! routines {
+    ($($name:ident $file:literal),* $(,)?) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub(super) enum Routine {
+            $($name),*
+        }
+
+        impl Routine {
+            fn source(self) -> &'static str {
+                match self {
+                    $(Self::$name => include_str!(concat!("sql/", $file, ".sql"))),*
+                }
+            }
+        }
+    };
+}
+
+routines! {
+    AddConstraint "add_constraint",
+    CarryPrivileges "carry_privileges",
+    CarryTable "carry_table",
+    CheckDeferred "check_deferred",
+    CheckFunctions "check_functions",
+    CheckMove "check_move",
+    CheckPrivileges "check_privileges",
+    ExpectType "expect_type",
+    FindColumn "find_column",
+    FindConstraint "find_constraint",
+    FindIdentity "find_identity",
+    FindTrigger "find_trigger",
+    FindView "find_view",
+    Foresee "foresee",
+    HoldBack "hold_back",
+    Keep "keep",
+    LockViews "lock_views",
+    Prove "prove",
+    RefuseCascade "refuse_cascade",
+    RefuseColumnDependents "refuse_column_dependents",
+    RefuseReferences "refuse_references",
+    RefuseTableDependents "refuse_table_dependents",
+    Release "release",
+    RememberColumn "remember_column",
+    Restore "restore",
+}
+
+/// What `{{name a, b}}` stands for in a routine. `#1` and `#2` are its arguments.
+const FRAGMENTS: [(&str, &str); 10] = [
+    ("definition", include_str!("sql/definition.sql")),
+    ("privileges", include_str!("sql/privileges.sql")),
+    ("settings", include_str!("sql/settings.sql")),
+    ("role", "CASE #1 WHEN 0 THEN 'PUBLIC' ELSE #1::regrole::text END"),
+    ("may", "has_column_privilege(CASE #1 WHEN 0 THEN 'public' ELSE pg_get_userbyid(#1) END, #2, #3, #4)"),
+    (
+        "switch",
+        "CASE #1 WHEN 'D' THEN 'DISABLE' WHEN 'A' THEN 'ENABLE ALWAYS' WHEN 'R' THEN 'ENABLE REPLICA' ELSE 'ENABLE' END",
+    ),
+    (
+        "describe",
+        "coalesce((SELECT pg_describe_object('pg_class'::regclass, w.ev_class, 0) FROM pg_rewrite w \
+         WHERE (w.tableoid, w.oid) = (#1.classid, #1.objid) AND w.ev_type = '1'), \
+         pg_describe_object(#1.classid, #1.objid, #1.objsubid))",
+    ),
+    (
+        "place",
+        "(SELECT concat_ws('.', c.oid::regclass, a.attname) FROM pg_class c \
+         LEFT JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = #2 WHERE c.oid = #1 AND a.attisdropped IS NOT TRUE)",
+    ),
+    (
+        "is_published",
+        "EXISTS (SELECT FROM pg_publication p, pg_publication_tables t WHERE t.pubname = p.pubname \
+         AND (p.pubupdate OR p.pubdelete) AND (t.schemaname, t.tablename) IN (SELECT n.nspname, c.relname \
+         FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
+         WHERE c.oid = #1 OR c.oid IN (SELECT pg_partition_ancestors(#1))))",
+    ),
+    (
+        "is_no_part_of_column",
+        "(#1.classid, #1.objid) NOT IN (SELECT own.tableoid, own.oid FROM pg_attrdef own \
+         WHERE (own.adrelid, own.adnum) = (#1.refobjid, #1.refobjsubid) \
+         UNION ALL SELECT own.tableoid, own.oid FROM pg_class own WHERE own.oid = #1.objid AND own.relkind = 'S' \
+         UNION ALL SELECT own.tableoid, own.oid FROM pg_constraint own WHERE own.oid = #1.objid AND own.contype = 'n')",
+    ),
+];
+
+const LOAD_QUEUE: &str = "    queue jsonb := coalesce(nullif(current_setting('dbx.queue', true), ''), '[]');\n";
+const SAVE_QUEUE: &str = "PERFORM set_config('dbx.queue', queue::text, true);\n";
+const DECLARE_NOTES: &str = "    notes text[] := '{}';\n    note text;\n";
+/// A notice for psql, and a setting for a driver, since notices on a lent connection go to the application.
+const TELL_NOTES: &str = "FOREACH note IN ARRAY notes LOOP
+    RAISE NOTICE '%', note;
+    PERFORM set_config('dbx.notes', concat_ws(chr(10), current_setting('dbx.notes', true), note), true);
+END LOOP;
+";
+
+pub(super) struct Block {
+    declarations: String,
+    routines: Vec<Routine>,
+}
+
+impl Block {
+    pub fn new(routines: impl IntoIterator<Item = Routine>) -> Self {
+        Self { declarations: String::new(), routines: routines.into_iter().collect() }
+    }
+
+    pub fn then(mut self, routines: impl IntoIterator<Item = Routine>) -> Self {
+        self.routines.extend(routines);
+        self
+    }
+
+    pub fn variable(mut self, name: &str, ty: &str, value: &str) -> Self {
+        self.declarations += &format!("    {name} {ty} := {value};\n");
+        self
+    }
+
+    /// `table` is spelled as in SQL.
+    pub fn table(self, name: &str, table: &str) -> Self {
+        self.variable(name, "regclass", &literal(table))
+    }
+
+    pub fn text<'a>(self, name: &str, text: impl Into<Option<&'a str>>) -> Self {
+        self.variable(name, "text", &text.into().map_or("NULL".to_owned(), literal))
+    }
+
+    pub fn texts(self, name: &str, texts: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let items: Vec<String> = texts.into_iter().map(|text| literal(text.as_ref())).collect();
+        self.variable(name, "text[]", &format!("ARRAY[{}]::text[]", items.join(", ")))
+    }
+
+    pub fn flag(self, name: &str, value: bool) -> Self {
+        self.variable(name, "boolean", &value.to_string())
+    }
+
+    /// Whether the transaction has to end with [`super::closing`].
+    pub fn queues(&self) -> bool {
+        self.routines.iter().any(|routine| routine.source().contains("queue :="))
+    }
+
+    pub fn finish(&self) -> String {
+        let mut body: String = self.routines.iter().map(|routine| with_fragments(routine.source())).collect();
+        let mut declarations = self.declarations.clone();
+        for (variable, declaration, closing) in
+            [("queue", LOAD_QUEUE, SAVE_QUEUE), ("notes", DECLARE_NOTES, TELL_NOTES)]
+        {
+            if body.contains(variable) {
+                declarations += declaration;
+                body += closing;
+            }
+        }
+        let mut tag = "$dbx_block".to_owned();
+        while declarations.contains(&tag) {
+            tag.push('_');
+        }
+        format!("DO {tag}$\nDECLARE\n{declarations}BEGIN\n{body}END {tag}$")
+    }
+}
+
+/// A string that means the same whatever `standard_conforming_strings` is.
+fn literal(text: &str) -> String {
+    let quoted = text.replace('\'', "''");
+    if text.contains('\\') { format!("E'{}'", quoted.replace('\\', r"\\")) } else { format!("'{quoted}'") }
+}
+
+fn with_fragments(mut source: &str) -> String {
+    let mut text = String::new();
+    while let Some((before, (call, after))) =
+        source.split_once("{{").and_then(|(before, rest)| Some((before, rest.split_once("}}")?)))
+    {
+        let (name, arguments) = call.split_once(' ').unwrap_or((call, ""));
+        let fragment = FRAGMENTS.iter().find(|(known, _)| *known == name).map_or(call, |(_, fragment)| fragment);
+        let fill = |fragment: String, (argument, number): (&str, u8)| fragment.replace(&format!("#{number}"), argument);
+        let indent = before.rsplit('\n').next().filter(|line| line.trim().is_empty()).unwrap_or_default();
+        let filled = arguments.split(", ").zip(1..).fold(with_fragments(fragment), fill);
+        text += before;
+        text += &filled.trim_end().replace('\n', &format!("\n{indent}"));
+        source = after;
+    }
+    text + source
+}

@@ -1,0 +1,55 @@
+-- Whether the values stay as protected and as published as they were is asked at the end, where the file may have seen to it.
+DECLARE
+    is_forced constant text := 'SELECT c.relforcerowsecurity OR c.oid::text = ANY (string_to_array('
+        'coalesce(current_setting(''dbx.unforced'', true), ''''), '','')) FROM pg_class c WHERE c.oid = %s';
+    policies constant text := 'SELECT md5(coalesce(string_agg(policy, '','' ORDER BY policy), '''')) FROM ('
+        'SELECT ROW(p.polcmd, p.polpermissive, p.polroles, pg_get_expr(p.polqual, p.polrelid), '
+        'pg_get_expr(p.polwithcheck, p.polrelid))::text AS policy FROM pg_policy p WHERE p.polrelid = %s) AS policies';
+    publications constant text := 'SELECT ARRAY(SELECT t.pubname::text FROM pg_publication_tables t, pg_class c '
+        'WHERE c.oid = %s AND t.tablename = c.relname AND t.schemaname = (SELECT nspname FROM pg_namespace WHERE oid = c.relnamespace))';
+    was_forced boolean;
+    old_policies text;
+    old_publications text[];
+    new_publications text[];
+    publication text;
+BEGIN
+    IF (SELECT c.relrowsecurity FROM pg_class c WHERE c.oid = source) THEN
+        EXECUTE format(is_forced, source::oid) INTO was_forced;
+        EXECUTE format(policies, source::oid) INTO old_policies;
+        queue := queue || jsonb_build_object(
+            'stage', 'check',
+            'problem', format('values would move out from under the row-level security of %s, into %s', source, target),
+            'hint', format('Protect them at the end of this file, with ALTER TABLE %s ENABLE ROW LEVEL SECURITY%s and CREATE '
+                'POLICY. To move them as they are, delete the line `dbx:check-move`.',
+                target, CASE WHEN was_forced THEN ', FORCE ROW LEVEL SECURITY' END),
+            'query', format('SELECT true FROM pg_class WHERE oid = %s AND NOT (relrowsecurity AND (%s))',
+                target::oid, CASE WHEN was_forced THEN format(is_forced, target::oid) ELSE 'true' END));
+        -- A policy that asks the other table leaves the decision to that table's policies.
+        IF NOT is_new AND (SELECT bool_and(EXISTS (
+                SELECT FROM pg_depend d WHERE d.classid = p.tableoid AND d.objid = p.oid AND d.refobjid = target))
+            FROM pg_policy p WHERE p.polrelid = source) IS NOT TRUE
+        THEN
+            queue := queue || jsonb_build_object(
+                'stage', 'check',
+                'problem', format('values would move from %s into %s, whose row-level security has other policies', source, target),
+                'hint', format('If the policies of %s protect them well enough, delete the line `dbx:check-move`.', target),
+                'query', format('SELECT (%s) <> %L', format(policies, target::oid), old_policies));
+        END IF;
+    END IF;
+
+    IF EXISTS (SELECT FROM pg_publication) THEN
+        EXECUTE format(publications, source::oid) INTO old_publications;
+        EXECUTE format(publications, target::oid) INTO new_publications;
+        notes := notes || ARRAY(
+            SELECT format('The publication %s now also sends the values that moved from %s into %s', name, source, target)
+            FROM unnest(new_publications) AS name WHERE name <> ALL (old_publications));
+        FOREACH publication IN ARRAY old_publications LOOP
+            queue := queue || jsonb_build_object(
+                'stage', 'check',
+                'problem', format('values would leave the publication %s by moving from %s into %s', publication, source, target),
+                'hint', format('Add ALTER PUBLICATION %I ADD TABLE %s at the end of this file. To move them as they are, '
+                    'delete the line `dbx:check-move`.', publication, target),
+                'query', format('SELECT %L <> ALL ((%s)::text[])', publication, format(publications, target::oid)));
+        END LOOP;
+    END IF;
+END;
