@@ -130,7 +130,7 @@ fn shrink(stage: &Stage, seed: u64, engine: Engine) -> Option<(Case, Fault)> {
     let mut verdicts = HashMap::new();
     let plan = Plan::new(seed).shrunk(|plan| {
         let history = History::new(plan, engine);
-        *verdicts.entry(history.case.to_string()).or_insert_with(|| play(&history).is_some())
+        *verdicts.entry(format!("{:?} {}", history.checks, history.case)).or_insert_with(|| play(&history).is_some())
     });
     let history = History::new(&plan, engine);
     let (mut fault, mut case) = (play(&history)?, history.case);

@@ -84,7 +84,8 @@ impl Plan {
 
     /// Each has one part less; the largest cuts come first.
     fn simplifications(&self) -> Vec<Self> {
-        let mut plans = Vec::new();
+        let mut plans =
+            Vec::from_iter((self.checks == Checks::All).then(|| Self { checks: Checks::Cheap, ..self.clone() }));
         let mut add = |cut: &dyn Fn(&mut Vec<Round>)| {
             let mut plan = self.clone();
             cut(&mut plan.rounds);

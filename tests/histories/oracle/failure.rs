@@ -12,7 +12,10 @@ pub fn message(old: &Model, new: &Model, causes: &BTreeSet<(Cause, Id)>) -> Stri
         match cause {
             Cause::Unconvertible => named("would not survive|too large"),
             Cause::RemovedMember => named("removed member"),
-            Cause::NoMember => named("no member of its enum"),
+            // The enum's own check may be the one to find it.
+            Cause::NoMember => {
+                format!("{}|check constraint[^\\n]*{}", named("no member of its enum"), names(old, new, id))
+            }
             Cause::Missing => named("is required"),
             Cause::Duplicate => "unique (constraint|index)".to_owned(),
             Cause::Check => "check constraint".to_owned(),
