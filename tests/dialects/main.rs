@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod application;
 mod casts;
 mod expressions;
 mod generated;
@@ -12,6 +13,7 @@ mod locks;
 mod online;
 mod pinned;
 mod rebuild;
+mod released;
 
 use support::{Database, Engine, Outcome, Project};
 

@@ -100,7 +100,9 @@ fn body(block: &Block) -> Result<String> {
 fn protected(block: &Block, items: &[Item<'_>]) -> Result<String> {
     let text = terminated(&block.file, items, SYNTAX);
     let protection = protect(&block.file, items, Runner::Script)?;
-    let (before, after) = protection.statistics.unwrap_or_default();
+    // The shell may know no other table of statistics.
+    let counts = protection.statistics.into_iter().find(|statistics| statistics.table == "sqlite_stat1");
+    let (before, after) = counts.map(|counts| (counts.before, counts.after)).unwrap_or_default();
     let (mut sql, mut copied) = (before, 0);
     let last_view = protection.steps.iter().rposition(|step| matches!(step.operation, Operation::CheckView));
     for (index, step) in protection.steps.iter().enumerate() {

@@ -162,7 +162,7 @@ impl Writer<'_, '_> {
 
     /// Neither a trigger nor an ON CONFLICT clause made by hand has a say in it.
     fn move_values(&mut self, sql: &str) {
-        self.script.directive("hold-triggers");
+        self.script.directive("transfer");
         self.script.statement(sql.replacen(' ', " OR ABORT ", 1));
     }
 

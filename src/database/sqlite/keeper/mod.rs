@@ -7,6 +7,7 @@ mod lacking;
 mod objects;
 mod parking;
 mod shadows;
+mod views;
 
 use std::collections::BTreeMap;
 
@@ -15,7 +16,7 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::driver::explain;
-use super::protect::{COPY_PREFIX, Check, Duty, Operation, Protection, Step, stale_index};
+use super::protect::{COPY_PREFIX, Check, Duty, Operation, Protection, Statistics, Step, stale_index};
 use super::{quoted, settings};
 use crate::migrations::Directive;
 use crate::{Error, ErrorKind, Result};
@@ -23,6 +24,7 @@ use aside::Aside;
 use broken::broken;
 use lacking::Detour;
 use objects::Object;
+use views::Absent;
 
 const HINT: &str = "drop it, or change it at the top of the migration's SQL so that it works with the new tables";
 
@@ -32,10 +34,10 @@ pub(super) struct Keeper<'a> {
     /// What was broken before the migration; `None` if it cannot break anything.
     broken: Option<BTreeMap<String, String>>,
     /// The statements that put the statistics back.
-    statistics: Option<&'a str>,
+    statistics: String,
     aside: Aside,
-    /// By view, its triggers until it is back.
-    view_triggers: BTreeMap<String, Aside>,
+    /// By their names in lower case.
+    absent_views: BTreeMap<String, Absent>,
     /// The hand-made triggers that were younger than one of dbx's, which has been dropped.
     younger_triggers: Vec<String>,
     /// The full-text tables to rebuild once the table that they read is whole again, each with that table.
@@ -46,7 +48,7 @@ pub(super) struct Keeper<'a> {
 }
 
 impl<'a> Keeper<'a> {
-    pub fn new(connection: &'a Connection, protection: &'a Protection<'a>, is_replay: bool) -> Result<Self> {
+    pub fn new(connection: &'a Connection, protection: &Protection<'_>, is_replay: bool) -> Result<Self> {
         if !protection.steps.is_empty() {
             shadows::refuse(connection, &protection.steps)?;
         }
@@ -55,13 +57,13 @@ impl<'a> Keeper<'a> {
             ["DROP TABLE", "DROP VIEW", "DROP INDEX", "CREATE VIEW", "ALTER TABLE"]
                 .contains(&&*words.to_ascii_uppercase())
         });
-        let mut statistics = None;
-        if let Some((before, after)) = &protection.statistics
-            && !Object::find(connection, "name = 'sqlite_stat1' AND NOT is_temporary", []).map_err(explain)?.is_empty()
-        {
-            connection.execute_batch("DROP TABLE IF EXISTS temp.dbx_statistics").map_err(explain)?;
+        let mut statistics = String::new();
+        for Statistics { table, before, after } in &protection.statistics {
+            if Object::find(connection, "name = ?1 AND NOT is_temporary", [table]).map_err(explain)?.is_empty() {
+                break;
+            }
             connection.execute_batch(before).map_err(explain)?;
-            statistics = Some(after.as_str());
+            statistics.insert_str(0, after);
         }
         Ok(Self {
             connection,
@@ -69,7 +71,7 @@ impl<'a> Keeper<'a> {
             broken: may_break.then(|| broken(connection)).transpose().map_err(explain)?,
             statistics,
             aside: Aside::default(),
-            view_triggers: BTreeMap::new(),
+            absent_views: BTreeMap::new(),
             younger_triggers: Vec::new(),
             stale: Vec::new(),
             gone: Vec::new(),
@@ -97,13 +99,16 @@ impl<'a> Keeper<'a> {
                     if self.is_replay => {}
                 Duty::Reindex { table, query, .. } => self.find_stale(table, query)?,
                 Duty::KeepTriggers { view, except, .. } => {
-                    let mut triggers = Object::triggers_on(self.connection, view).map_err(explain)?;
-                    triggers.retain(|trigger| !except.iter().any(|name| name.eq_ignore_ascii_case(&trigger.name)));
-                    self.view_triggers.insert(view.to_ascii_lowercase(), Aside::of(triggers, self.connection)?);
+                    self.absent_views
+                        .insert(view.to_ascii_lowercase(), Absent::before_drop(self.connection, view, except)?);
                 }
             }
         }
         match &step.operation {
+            Operation::CreateView(view) => {
+                let absent = self.absent_views.get_mut(&view.to_ascii_lowercase());
+                absent.map_or(Ok(()), |absent| absent.before_create(self.connection))?;
+            }
             Operation::DropTrigger(name) if is_generated(name) => {
                 self.younger_triggers.extend(objects::younger_triggers(self.connection, name).map_err(explain)?);
             }
@@ -132,8 +137,13 @@ impl<'a> Keeper<'a> {
     pub fn after(&mut self, step: &Step<'_>) -> Result<()> {
         step.after.iter().try_for_each(|check| self.check(check))?;
         match &step.operation {
+            Operation::DropView(view) => {
+                let absent = self.absent_views.get_mut(&view.to_ascii_lowercase());
+                absent.map_or(Ok(()), |absent| absent.after_drop(self.connection))
+            }
             Operation::CreateView(view) => {
-                self.view_triggers.remove(&view.to_ascii_lowercase()).unwrap_or_default().put_back(self.connection)
+                let absent = self.absent_views.remove(&view.to_ascii_lowercase());
+                absent.map_or(Ok(()), |absent| absent.after_create(self.connection))
             }
             Operation::CreateTrigger(name) if is_generated(name) && !self.younger_triggers.is_empty() => {
                 objects::restore_order(self.connection, name, &self.younger_triggers).map_err(explain)
@@ -146,9 +156,11 @@ impl<'a> Keeper<'a> {
     /// Fails if something no longer finds what it names. Returns what the user should hear of.
     pub fn finish(mut self) -> Result<Vec<String>> {
         self.aside.put_back(self.connection)?;
-        if let Some(statistics) = self.statistics {
-            // The second makes this connection read them.
-            self.connection.execute_batch(&format!("{statistics}ANALYZE sqlite_master")).map_err(explain)?;
+        if !self.statistics.is_empty() {
+            // The pragma makes this connection read them.
+            self.connection
+                .execute_batch(&format!("{}PRAGMA writable_schema = RESET", self.statistics))
+                .map_err(explain)?;
         }
         let Some(before) = &self.broken else { return Ok(self.notes) };
         match broken(self.connection).map_err(explain)?.into_iter().find(|(what, _)| !before.contains_key(what)) {
@@ -183,10 +195,11 @@ impl<'a> Keeper<'a> {
     }
 
     fn detour(&self, mut cause: Error, mut execute: impl FnMut() -> Result<()>) -> Result<()> {
-        let was_broken = |object: &Object| {
+        let is_excused = |object: &Object| {
             let names = self.broken.iter().flat_map(BTreeMap::keys);
             let mut names = names.filter_map(|what| what.strip_prefix(&format!("the {} ", object.kind)));
             names.any(|names| names.split(" or ").any(|name| name == object.name))
+                || self.absent_views.values().any(|absent| object.names(&absent.view))
         };
         let names_what_is_gone = |object: &Object| {
             self.gone
@@ -194,7 +207,7 @@ impl<'a> Keeper<'a> {
                 .any(|(table, column)| object.names(table) && column.iter().all(|column| object.names(column)))
         };
         let mut detour = Detour::new(self.connection);
-        while detour.get_past(cause.message(), was_broken, names_what_is_gone)? {
+        while detour.get_past(cause.message(), is_excused, names_what_is_gone)? {
             match execute() {
                 Ok(()) => return detour.end(),
                 Err(next) => cause = next,

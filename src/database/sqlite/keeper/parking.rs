@@ -37,8 +37,8 @@ impl Parked {
         };
         let (same, table, copy) = (used.iter().map(same).collect::<String>(), quoted(table), quoted(&copy));
         let compare = format!(
-            "SELECT count(*) = (SELECT count(*) FROM {table}) AND count(*) = (SELECT count(*) FROM {copy}) \
-             FROM {table} a JOIN {copy} b ON a._rowid_ = b._rowid_{same}"
+            "SELECT count(*) = (SELECT count(*) FROM {table} NOT INDEXED) AND count(*) = (SELECT count(*) FROM {copy}) \
+             FROM {table} a NOT INDEXED JOIN {copy} b ON a._rowid_ = b._rowid_{same}"
         );
         // It does not compile for a table without rowids.
         connection.prepare(&compare).map_or(Ok(false), |mut compare| compare.query_row([], |row| row.get(0)))

@@ -136,3 +136,27 @@ pub(super) fn left_on_drained(table: &str) -> Check {
         literal(table)
     ))
 }
+
+/// dbx gives an index no collation of its own.
+pub(super) fn collated_index(index: &str) -> Check {
+    Check::new(format!(
+        "SELECT 'making the index ' || name || ' again would lose its hand-made collation; \
+         add that to its CREATE INDEX in the migration''s SQL' AS problem\n\
+         FROM sqlite_master WHERE type = 'index' AND name = {} COLLATE NOCASE\n    \
+         AND replace(upper(sql), 'COLLATE BINARY', '') GLOB '*[^\"A-Z_]COLLATE[^A-Z_]*'",
+        literal(index)
+    ))
+}
+
+/// ALTER TABLE fails on a view or trigger that reads a missing view. The file drops those in `dropped` by itself.
+pub(super) fn reads_absent_view(view: &str, dropped: &[&str]) -> Check {
+    Check::new(format!(
+        "SELECT 'the hand-made ' || type || ' ' || name || ' reads ' || {view} || ', which is away while its tables are altered; \
+         use dbx database update or a bundle, which keep it' AS problem\n\
+         FROM (SELECT *, replace({}, '  ', ' ') || ' ' AS words FROM sqlite_master WHERE type IN ('view', 'trigger'))\n\
+         WHERE (instr(words, ' from ' || lower({view}) || ' ') OR instr(words, ' join ' || lower({view}) || ' ')) AND {}",
+        replaced("lower(sql)", &format!("{QUOTES}\t\n\r(),;"), " "),
+        is_none_of("tbl_name", dropped),
+        view = literal(view)
+    ))
+}

@@ -10,7 +10,7 @@ use crate::database::{Item, Statement};
 use crate::migrations::{Directive, SqlFile};
 use crate::{Error, ErrorKind, Result};
 
-const DIRECTIVES: [&str; 4] = ["hold-triggers", "keep-triggers", "expect-types", "rebuild"];
+const DIRECTIVES: [&str; 4] = ["transfer", "keep-triggers", "expect-types", "rebuild"];
 
 /// A file's statements, each with what it does.
 struct Reading<'f, 'a> {
@@ -79,7 +79,7 @@ impl Reading<'_, '_> {
                 ("expect-types", _) => {
                     Definition::parse(&argument).map(|model| duties.before.push(Duty::Check(definition::types(&model))))
                 }
-                ("hold-triggers", Operation::Copy(_) | Operation::Update(_)) => {
+                ("transfer", Operation::Copy(_) | Operation::Update(_)) => {
                     holds = true;
                     Some(())
                 }
@@ -101,6 +101,15 @@ impl Reading<'_, '_> {
             }
             Operation::Copy(write) | Operation::Update(write) if holds => self.move_values(at, write, &mut duties),
             Operation::DropView(view) if keeps => self.keep_triggers(at, view, &mut duties),
+            Operation::DropIndex(index) if !self.is_old || self.file.is_from_first_release() => {
+                let is_plain = |(later, statement): (&Operation<'_>, &Statement<'_>)| {
+                    matches!(later, Operation::CreateIndex(name) if same(name, index))
+                        && !SYNTAX.code(statement.text).any(|token| token.is("COLLATE"))
+                };
+                if self.operations.iter().zip(self.statements).skip(at).any(is_plain) {
+                    self.check(dependents::collated_index(index), &mut duties);
+                }
+            }
             Operation::DropTable(table) => self.drop_table(at, table, &mut duties),
             Operation::RenameTable { table, .. } if !self.has_created(at, table) => {
                 self.check(dependents::full_text_loses(&[table], None, &self.dropped(at)), &mut duties);
@@ -193,13 +202,30 @@ impl Reading<'_, '_> {
 
     fn keep_triggers(&self, at: usize, view: &str, duties: &mut Duties) {
         let later = &self.operations[at..];
-        if later.iter().any(|later| matches!(later, Operation::CreateView(name) if same(name, view))) {
-            let except = later.iter().filter_map(|later| match later {
-                Operation::CreateTrigger(name) => Some(name.clone()),
+        let Some(back) =
+            later.iter().position(|later| matches!(later, Operation::CreateView(name) if same(name, view)))
+        else {
+            return;
+        };
+        let except = later.iter().filter_map(|later| match later {
+            Operation::CreateTrigger(name) => Some(name.clone()),
+            _ => None,
+        });
+        duties.before.push(Duty::KeepTriggers {
+            view: view.to_owned(),
+            except: except.collect(),
+            spares_replay: self.is_old,
+        });
+        let checks_views = |operation: &Operation<'_>| match operation {
+            Operation::RenameTable { table, .. } => !table.starts_with(COPY_PREFIX),
+            _ => matches!(operation, Operation::RenameColumn { .. } | Operation::DropColumn { .. }),
+        };
+        if !self.runner.is_driver() && later[..back].iter().any(checks_views) {
+            let dropped = later.iter().filter_map(|later| match later {
+                Operation::DropView(name) => Some(name.as_str()),
                 _ => None,
             });
-            let (view, except) = (view.to_owned(), except.collect());
-            duties.before.push(Duty::KeepTriggers { view, except, spares_replay: self.is_old });
+            self.check(dependents::reads_absent_view(view, &dropped.collect::<Vec<_>>()), duties);
         }
     }
 
@@ -302,7 +328,7 @@ impl Reading<'_, '_> {
             return None;
         }
         let can_add = self.file.is_from_first_release() && copy.has_rowids() && !copy.has_column("_rowid_");
-        if !can_add || !self.runner.falls_back() {
+        if !can_add || !self.runner.is_driver() {
             return Some(UNKNOWN);
         }
         let text = self.statements[at].text;

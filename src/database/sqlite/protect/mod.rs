@@ -2,7 +2,7 @@
 //!
 //! It reads the file alone, because a script has nothing else. These lines speak of the statement below them:
 //!
-//! - `-- dbx:hold-triggers`: it moves values, and sets off no trigger.
+//! - `-- dbx:transfer`: it moves values, and sets off no trigger.
 //! - `-- dbx:keep-triggers`: it drops a view, whose triggers come back when the file creates it again.
 //! - `-- dbx:expect-types TABLE (COLUMN TYPE, …)`: stop unless these columns store values as these types do.
 //! - `-- dbx:rebuild TABLE (COLUMN DEFINITION, …) CLAUSE, …`: it fills the table's copy. The model has the table as the
@@ -22,6 +22,7 @@ use crate::database::Statement;
 pub(crate) use definition::CLAUSES;
 pub(super) use file::protect;
 pub(super) use operation::Operation;
+pub(super) use statistics::Statistics;
 
 /// What a table's copy is called before it takes the table's place.
 pub(super) const COPY_PREFIX: &str = "dbx_new_";
@@ -29,8 +30,8 @@ pub(super) const COPY_PREFIX: &str = "dbx_new_";
 pub(super) struct Protection<'a> {
     /// One for each of the file's statements.
     pub steps: Vec<Step<'a>>,
-    /// Statements to run before and after the file, if there is a `sqlite_stat1`.
-    pub statistics: Option<(String, String)>,
+    /// Each needs those before it: they run in this order before the file, and in reverse after it.
+    pub statistics: Vec<Statistics>,
 }
 
 pub(super) struct Step<'a> {
@@ -78,8 +79,8 @@ pub(super) enum Runner {
 }
 
 impl Runner {
-    /// Whether it can run a statement as it was written after its rewritten form has failed to compile.
-    fn falls_back(self) -> bool {
+    /// Only a driver can act on what the catalog holds, or on a statement that does not compile.
+    fn is_driver(self) -> bool {
         match self {
             #[cfg(feature = "sqlite")]
             Self::Driver => true,

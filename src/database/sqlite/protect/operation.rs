@@ -28,6 +28,8 @@ pub(in crate::database::sqlite) enum Operation<'a> {
     DropView(String),
     /// `SELECT * FROM view LIMIT 0`, which follows a generated `CREATE VIEW`.
     CheckView,
+    CreateIndex(String),
+    DropIndex(String),
     CreateTrigger(String),
     DropTrigger(String),
     /// `INSERT INTO table (columns) SELECT …`.
@@ -61,6 +63,8 @@ impl<'a> Operation<'a> {
             .or_else(|| named(&["DROP", "TABLE"]).map(Self::DropTable))
             .or_else(|| named(&["CREATE", "VIEW"]).map(Self::CreateView))
             .or_else(|| named(&["DROP", "VIEW"]).map(Self::DropView))
+            .or_else(|| named(&["CREATE", "INDEX"]).or(named(&["CREATE", "UNIQUE", "INDEX"])).map(Self::CreateIndex))
+            .or_else(|| named(&["DROP", "INDEX"]).map(Self::DropIndex))
             .or_else(|| named(&["CREATE", "TRIGGER"]).map(Self::CreateTrigger))
             .or_else(|| named(&["DROP", "TRIGGER"]).map(Self::DropTrigger))
             .or_else(|| head.first().filter(|verb| verb.is("UPDATE")).and_then(|_| Self::update(sql)))

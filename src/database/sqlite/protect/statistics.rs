@@ -1,5 +1,5 @@
-//! Carries the rows of `sqlite_stat1` over a rebuild or a rename. SQLite deletes them with a table or index, and leaves
-//! them under a table's old name. An index that is made again may have a new name, so it is known by its columns.
+//! Carries what ANALYZE has found over a rebuild or a rename. SQLite deletes it with a table or index, and leaves
+//! it under a table's old name. An index that is made again may have a new name, so it is known by its columns.
 
 use super::super::literal;
 use super::operation::Operation;
@@ -8,8 +8,15 @@ fn columns_of(index: &str) -> String {
     format!("(SELECT group_concat(coalesce(name, {index})) FROM pragma_index_info({index}))")
 }
 
-/// The statements to run before and after the file; `None` if it keeps all statistics by itself.
-pub(super) fn keep(operations: &[Operation<'_>]) -> Option<(String, String)> {
+/// Statements to run before and after a file, if the database has `table`.
+pub(in crate::database::sqlite) struct Statistics {
+    pub table: &'static str,
+    pub before: String,
+    pub after: String,
+}
+
+/// None if the file keeps all statistics by itself.
+pub(super) fn keep(operations: &[Operation<'_>]) -> Vec<Statistics> {
     let (mut renames, mut tables) = (String::new(), Vec::new());
     for operation in operations {
         match operation {
@@ -30,30 +37,52 @@ pub(super) fn keep(operations: &[Operation<'_>]) -> Option<(String, String)> {
         }
     }
     if tables.is_empty() {
-        return None;
+        return Vec::new();
     }
     tables.sort_unstable();
     tables.dedup();
     let touched = format!("tbl COLLATE NOCASE IN ({})", tables.join(", "));
-    let before = format!(
-        "CREATE TEMP TABLE dbx_statistics AS\n\
-         SELECT tbl, tbl AS old_tbl, idx, stat, ',' || {} || ',' AS columns\nFROM sqlite_stat1 WHERE {touched};\n{renames}",
-        columns_of("idx")
-    );
-    let after = format!(
-        "DELETE FROM sqlite_stat1 WHERE (tbl, idx, stat) IN (SELECT old_tbl, idx, stat FROM temp.dbx_statistics)\n    \
-         OR idx IS NULL AND (tbl, stat) IN (SELECT old_tbl, stat FROM temp.dbx_statistics);\n\
-         INSERT INTO sqlite_stat1 (tbl, idx, stat)\n\
-         SELECT tbl, idx, stat FROM (\n    \
-         SELECT t.name AS tbl, iif(s.idx IS NULL, NULL, t.name) AS idx, s.stat, 1 AS is_same\n    \
+    // Each saved row, with the table and index that it now belongs to.
+    let heirs = format!(
+        "(SELECT t.name AS tbl, iif(s.idx IS NULL, NULL, t.name) AS idx, s.idx AS old_idx, s.stat, 1 AS is_same\n    \
          FROM temp.dbx_statistics s JOIN sqlite_master t ON t.type = 'table' AND t.name = s.tbl COLLATE NOCASE\n    \
          WHERE s.idx IS NULL OR s.idx = s.old_tbl\n    \
-         UNION ALL SELECT tbl_name, name, stat, max(name = idx)\n    \
+         UNION ALL SELECT tbl_name, name, idx, stat, max(name = idx)\n    \
          FROM temp.dbx_statistics s JOIN sqlite_master i ON i.type = 'index' AND i.tbl_name = s.tbl COLLATE NOCASE\n    \
-         WHERE s.columns = ',' || {} || ',' GROUP BY name) kept\n\
-         WHERE NOT EXISTS (SELECT 1 FROM sqlite_stat1 s WHERE s.tbl = kept.tbl AND s.idx IS kept.idx);\n\
-         DROP TABLE temp.dbx_statistics;\n",
+         WHERE s.columns = ',' || {} || ',' GROUP BY name) heir",
         columns_of("i.name")
     );
-    Some((before, after))
+    // What the file has analysed by itself stays.
+    let is_missing =
+        |table: &str| format!("NOT EXISTS (SELECT 1 FROM {table} s WHERE s.tbl = heir.tbl AND s.idx IS heir.idx)");
+    let counts = Statistics {
+        table: "sqlite_stat1",
+        before: format!(
+            "DROP TABLE IF EXISTS temp.dbx_statistics;\nCREATE TEMP TABLE dbx_statistics AS\n\
+             SELECT tbl, tbl AS old_tbl, idx, stat, ',' || {} || ',' AS columns\nFROM sqlite_stat1 WHERE {touched};\n{renames}",
+            columns_of("idx")
+        ),
+        after: format!(
+            "DELETE FROM sqlite_stat1\n\
+             WHERE (tbl, ifnull(idx, ''), stat) IN (SELECT old_tbl, ifnull(idx, ''), stat FROM temp.dbx_statistics);\n\
+             INSERT INTO sqlite_stat1 (tbl, idx, stat)\nSELECT tbl, idx, stat FROM {heirs}\nWHERE {};\n\
+             DROP TABLE temp.dbx_statistics;\n",
+            is_missing("sqlite_stat1")
+        ),
+    };
+    let samples = Statistics {
+        table: "sqlite_stat4",
+        before: format!(
+            "DROP TABLE IF EXISTS temp.dbx_samples;\n\
+             CREATE TEMP TABLE dbx_samples AS SELECT * FROM sqlite_stat4 WHERE {touched};\n"
+        ),
+        after: format!(
+            "DELETE FROM sqlite_stat4 WHERE (tbl, idx, neq, sample) IN (SELECT tbl, idx, neq, sample FROM temp.dbx_samples);\n\
+             INSERT INTO sqlite_stat4 SELECT heir.tbl, heir.idx, neq, nlt, ndlt, sample\n\
+             FROM {heirs} JOIN temp.dbx_samples old ON old.idx = heir.old_idx\nWHERE {} ORDER BY old.rowid;\n\
+             DROP TABLE temp.dbx_samples;\n",
+            is_missing("sqlite_stat4")
+        ),
+    };
+    vec![counts, samples]
 }
