@@ -74,7 +74,12 @@ BEGIN
             FROM unnest(statements) WITH ORDINALITY AS s (sql, place) WHERE s.sql IS NOT NULL), '[]');
     END LOOP;
     FOREACH definition IN ARRAY drops LOOP
-        EXECUTE definition;
+        BEGIN
+            EXECUTE definition;
+        EXCEPTION WHEN insufficient_privilege THEN
+            RAISE EXCEPTION 'what depends on % has to be made again, but: %', concat_ws('.', the_table, the_name), SQLERRM
+                USING HINT = 'Migrate as a member of the role that owns it, or have its owner drop it and make it again afterwards.';
+        END;
     END LOOP;
     IF NOT follows_dependents AND the_name IS NULL THEN
         notes := notes || ARRAY(
