@@ -86,13 +86,14 @@ impl Migrator {
         Self { options: Options { wait: Wait::AtMost(limit), ..self.options }, ..self }
     }
 
-    /// Fails with [`ErrorKind::Locked`] once another process has held the database this long. The default is to wait.
+    /// Fails with [`ErrorKind::Locked`] once another process has held the database, or on PostgreSQL a table,
+    /// this long. The default is to wait.
     pub fn lock_timeout(self, timeout: Duration) -> Self {
         Self { options: Options { lock_timeout: Some(timeout), ..self.options }, ..self }
     }
 
-    /// Gets a line for the application's log whenever a migration starts or ends, or the run has to wait. The wording
-    /// is for people and may change. It may be called on another thread.
+    /// Gets a line for the application's log whenever a migration starts or ends, has something to tell, or has to
+    /// wait. The wording is for people and may change. It may be called on another thread.
     pub fn on_progress(self, log: impl Fn(&str) + Send + Sync + 'static) -> Self {
         let options = self.options.observed_by(move |event| {
             if !matches!(event, Event::Statement(_)) {

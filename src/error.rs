@@ -18,7 +18,7 @@ pub enum ErrorKind {
     Files,
     /// The database cannot be reached or refuses the login.
     Connection,
-    /// Another runner held the migration lock for too long, or a statement ran into its own lock timeout.
+    /// Another runner held the migration lock for too long, or another session a table or a row.
     Locked,
     /// The database's history and the migration files disagree.
     History,
