@@ -76,6 +76,22 @@ fn a_deadlock_over_rows_is_the_runners_to_lose_and_try_again() {
 }
 
 #[test]
+fn the_order_of_the_locks_gives_way_to_the_applications() {
+    const HELD: &str = "SELECT string_agg(relname || ' ' || granted, ', ') FROM pg_locks l JOIN pg_class c ON c.oid = relation \
+        JOIN pg_database d ON d.oid = database WHERE mode = 'AccessExclusiveLock' AND datname = current_database()";
+    let Some(db) = database() else { return };
+    for way in WAYS {
+        let fixture =
+            pending(&db, TABLES, "DROP VIEW listed; ALTER TABLE items ADD n int; ALTER TABLE orders ADD n int;");
+        let application = Session::after(&db, "BEGIN; SELECT FROM orders");
+        let runner = Running::start(&mut way.command(&fixture, db.url()));
+        eventually("a wait with nothing else held", || db.value(HELD) == "orders false");
+        application.execute("SELECT FROM listed, items; COMMIT");
+        runner.finish().succeeds();
+    }
+}
+
+#[test]
 fn the_wait_ends_with_the_lock_timeout_or_the_files_own() {
     let Some(db) = database() else { return };
     let fixture = pending(&db, TABLES, SPLIT);

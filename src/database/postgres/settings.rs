@@ -39,11 +39,11 @@ const LOCK_TIMEOUT: (&str, &str) = (
     "least(250, ceil(extract(epoch FROM current_setting('deadlock_timeout')::interval) * 500))::int || 'ms'",
 );
 
-/// A statement that sets them until the transaction ends, but for those in `own`.
+/// A statement that sets them until the transaction ends, but for those in `own`. It returns those that it changes.
 pub(super) fn for_transaction(own: &[String]) -> String {
     let settings = SETTINGS.into_iter().chain([ROW_SECURITY, LOCK_TIMEOUT]);
     let settings = settings.filter(|(name, _)| !own.iter().any(|own| own == name));
-    format!("SELECT set_config(name, value, true) {}", differing(settings))
+    format!("SELECT name, set_config(name, value, true) {}", differing(settings))
 }
 
 /// FROM and WHERE for the `name` and `value` of what a session needs for statements outside a transaction. Behind a

@@ -68,6 +68,8 @@ pub(crate) struct Driver {
     session_lock: bool,
     /// Whether the open transaction has its savepoint and its settings.
     is_prepared: bool,
+    /// Sets what the first transaction had to, which is quicker than finding that out again.
+    prepare_again: Option<String>,
     /// Asked when it first matters.
     is_pooled: Option<bool>,
     /// Whether the pooler has been seen to keep one server for this connection.
@@ -86,6 +88,7 @@ impl Driver {
             restore_settings: None,
             session_lock: false,
             is_prepared: false,
+            prepare_again: None,
             is_pooled: None,
             is_pinned: false,
             notes: Vec::new(),
@@ -109,8 +112,12 @@ impl Driver {
 
     fn prepare(&mut self) -> Result<()> {
         if !std::mem::replace(&mut self.is_prepared, true) {
-            self.execute(&format!("{SAVEPOINT}; {}", settings::for_transaction(&[])))
+            let changed = self.query(&format!("{SAVEPOINT}; {}", settings::for_transaction(&[])));
+            let changed = changed
                 .map_err(|cause| cause.map_message(|why| format!("cannot set what a migration relies on: {why}")))?;
+            let again =
+                |row: &Row| Some(format!("SET LOCAL {} = {};", row.first()?.as_ref()?, literal(row.get(1)?.as_ref()?)));
+            self.prepare_again = Some(changed.iter().filter_map(again).collect());
         }
         Ok(())
     }
@@ -118,13 +125,14 @@ impl Driver {
     /// Runs `sql`, commits and begins again. For that instant, within one message, the session holds the lock.
     fn commit(&mut self, sql: &str) -> Result<()> {
         self.session_lock = true;
+        let prepare = self.prepare_again.as_ref().map(|settings| format!("{SAVEPOINT}; {settings}"));
         self.execute(&format!(
             "SET CONSTRAINTS ALL IMMEDIATE; {sql} SELECT pg_advisory_lock_shared({LOCK_KEY}); COMMIT; {}; \
-             SELECT pg_advisory_unlock_shared({LOCK_KEY}); {SAVEPOINT}; {}",
+             SELECT pg_advisory_unlock_shared({LOCK_KEY}); {}",
             begin_locked(),
-            settings::for_transaction(&[])
+            prepare.as_deref().unwrap_or_default()
         ))?;
-        (self.session_lock, self.is_prepared) = (false, true);
+        (self.session_lock, self.is_prepared) = (false, prepare.is_some());
         Ok(())
     }
 

@@ -1,5 +1,5 @@
--- Pauses after the failure in dbx.failure, and finds out who is in the way. It leaves in dbx.wait: the table, whether the
--- next wait should be a token one, the holder's transaction and process, and words for all that.
+-- Pauses after the failure in dbx.failure, and finds out who is in the way. It leaves in dbx.wait: the tables missed so far,
+-- latest first; whether the next wait should be a token one; the holder's transaction and process; and words for all that.
 DECLARE
     modes constant text[] := ARRAY['AccessShareLock', 'RowShareLock', 'RowExclusiveLock', 'ShareUpdateExclusiveLock',
         'ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock'];
@@ -9,6 +9,7 @@ DECLARE
     -- Those that only stood in the queue are gone after the pause.
     earlier constant text[] := ARRAY(SELECT DISTINCT virtualtransaction FROM pg_locks);
     holder record;
+    missed oid;
     words text;
 BEGIN
     PERFORM pg_sleep(0.25), pg_stat_clear_snapshot();
@@ -33,8 +34,9 @@ BEGIN
     IF last_wait IS NULL OR holder.virtualtransaction IS DISTINCT FROM last_wait[3] AND FOUND THEN
         RAISE NOTICE 'dbx: waiting for %', words;
     END IF;
+    missed := coalesce(wanted[1]::oid, holder.relation);
     PERFORM set_config('dbx.wait', ARRAY[
-        coalesce(wanted[1], holder.relation::text),
+        (missed || array_remove(last_wait[1]::oid[], missed))::text,
         (holder.virtualtransaction = coalesce(last_wait[3], holder.virtualtransaction))::text,
         holder.virtualtransaction, holder.pid::text, words]::text, true);
 END

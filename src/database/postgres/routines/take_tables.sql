@@ -5,6 +5,7 @@ DECLARE
     usual_timeout constant text := current_setting('lock_timeout');
     deadlock_ms constant int := extract(epoch FROM current_setting('deadlock_timeout')::interval) * 1000;
     last_wait constant text[] := nullif(current_setting('dbx.wait', true), '');
+    missed constant oid[] := last_wait[1];
     longest_ms constant int := nullif(current_setting('dbx.longest_wait'), '');
     entry text[];
     named oid[];
@@ -14,8 +15,10 @@ DECLARE
     calls name[] := '{}';
     is_reading boolean := false;
     forced oid[] := '{}';
-    target record;
-    lifted regclass;
+    vacuumed oid[] := '{}';
+    wanted regclass;
+    wanted_strength int;
+    view_owner regrole;
     deadline timestamptz;
 BEGIN
     FOREACH entry SLICE 1 IN ARRAY coalesce(nullif(current_setting('dbx.uses'), '{}'), '{{NULL}}')::text[] LOOP
@@ -96,50 +99,52 @@ BEGIN
     END IF;
     IF forced = '{}' AND current_setting('dbx.only_if_forced')::boolean THEN RETURN; END IF;
 
-    FOR target IN
-        -- Autovacuum gives way only to a wait of deadlock_timeout. This one is for a lock that blocks no reads or writes.
-        SELECT relation::regclass AS name, 4 AS strength, true AS is_patient, false AS is_view, NULL::oid AS owner,
-            0::bigint AS place
-        FROM pg_locks l JOIN pg_stat_get_activity(NULL) a ON a.pid = l.pid AND a.datid = l.database
-        WHERE a.usesysid IS NULL AND granted AND mode = 'ShareUpdateExclusiveLock'
-        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-        AND (relation = last_wait[1]::oid OR relation IN (SELECT id FROM unnest(tables, strengths) AS asked (id, strength) WHERE strength >= 4))
-        AND has_table_privilege(relation, 'UPDATE, DELETE, TRUNCATE') AND (SELECT relkind FROM pg_class WHERE oid = relation) = 'r'
-        UNION ALL
-        -- A query locks a view before its tables. Where the application locks tables in another order than this, the one
-        -- that could not be had goes first.
-        SELECT c.oid, strength, false, relkind IN ('v', 'm'), relowner, row_number() OVER (
-            ORDER BY CASE WHEN relkind IN ('v', 'm') THEN c.oid END DESC NULLS LAST, c.oid IS DISTINCT FROM last_wait[1]::oid,
-                strength DESC, relname, relnamespace)
-        FROM (SELECT id, max(strength) AS strength FROM unnest(tables, strengths) AS asked (id, strength) GROUP BY id) AS asked
-        JOIN pg_class c ON c.oid = id
-        WHERE relkind IN ('r', 'p') AND has_table_privilege(id, 'UPDATE, DELETE, TRUNCATE')
-        OR relkind IN ('v', 'm') AND strength = 8 AND pg_has_role(relowner, 'USAGE')
-        ORDER BY place
-    LOOP
-        IF target.is_patient THEN
-            PERFORM set_config('lock_timeout', (deadlock_ms + 500)::text, true);
-        ELSE
-            -- One allowance for all tables. It ends before the server would look for a deadlock in a session behind us.
-            deadline := coalesce(deadline,
-                clock_timestamp() + interval '1 ms' * least(deadlock_ms / 2, CASE WHEN last_wait[2]::boolean THEN 30 ELSE 500 END));
+    -- Autovacuum gives way only to a wait of deadlock_timeout. This one is for a lock that blocks no reads or writes.
+    IF EXISTS (SELECT FROM pg_stat_get_progress_info('VACUUM') UNION ALL SELECT FROM pg_stat_get_progress_info('ANALYZE')) THEN
+        vacuumed := ARRAY(
+            SELECT relation FROM pg_locks l JOIN pg_stat_activity a ON a.pid = l.pid JOIN pg_class c ON c.oid = relation
+            WHERE usesysid IS NULL AND datname = current_database() AND granted AND mode = 'ShareUpdateExclusiveLock'
+            AND relkind = 'r' AND has_table_privilege(relation, 'UPDATE, DELETE, TRUNCATE') AND (relation = missed[1]
+                OR relation IN (SELECT id FROM unnest(tables, strengths) AS asked (id, strength) WHERE strength >= 4)));
+    END IF;
+
+    BEGIN
+        PERFORM set_config('lock_timeout', (deadlock_ms + 500)::text, true);
+        wanted_strength := 4;
+        FOREACH wanted IN ARRAY vacuumed LOOP
+            EXECUTE format('LOCK TABLE ONLY %s IN SHARE UPDATE EXCLUSIVE MODE', wanted);
+        END LOOP;
+
+        -- One allowance for all tables. It ends before the server would look for a deadlock in a session behind us.
+        deadline := clock_timestamp()
+            + interval '1 ms' * least(deadlock_ms / 2, CASE WHEN last_wait[2]::boolean THEN 30 ELSE 500 END);
+        -- A query locks a view before its tables. What earlier attempts missed goes first, which is how the order comes
+        -- to be the application's own.
+        FOR wanted, wanted_strength, view_owner IN
+            SELECT c.oid, max(strength), CASE WHEN relkind IN ('v', 'm') THEN relowner END
+            FROM unnest(tables, strengths) AS asked (id, strength) JOIN pg_class c ON c.oid = id
+            WHERE relkind IN ('r', 'p') AND has_table_privilege(id, 'UPDATE, DELETE, TRUNCATE')
+            OR relkind IN ('v', 'm') AND strength = 8 AND pg_has_role(relowner, 'USAGE')
+            GROUP BY c.oid
+            ORDER BY array_position(missed, c.oid), CASE WHEN relkind IN ('v', 'm') THEN c.oid END DESC NULLS LAST,
+                max(strength) DESC, relname, relnamespace
+        LOOP
             PERFORM set_config('lock_timeout',
                 greatest(1, least(longest_ms, (extract(epoch FROM deadline - clock_timestamp()) * 1000)::int))::text, true);
-        END IF;
-        BEGIN
             -- LOCK would take a view's tables with it. Giving it to its owner locks it alone, and changes nothing.
-            EXECUTE CASE WHEN target.is_view THEN format('ALTER TABLE %s OWNER TO %s', target.name, target.owner::regrole)
-                ELSE format('LOCK TABLE ONLY %s IN %s MODE', target.name, modes[target.strength]) END;
-        EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
-            RAISE lock_not_available USING MESSAGE = format('dbx: cannot lock %s (relation %s, mode %s)',
-                target.name, target.name::oid, target.strength);
-        END;
-    END LOOP;
+            EXECUTE CASE WHEN view_owner IS NOT NULL THEN format('ALTER TABLE %s OWNER TO %s', wanted, view_owner)
+                ELSE format('LOCK TABLE ONLY %s IN %s MODE', wanted, modes[wanted_strength]) END;
+        END LOOP;
+    EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
+        RAISE lock_not_available
+        USING MESSAGE = format('dbx: cannot lock %s (relation %s, mode %s)', wanted, wanted::oid, wanted_strength);
+    END;
     PERFORM set_config('lock_timeout', usual_timeout, true);
 
-    FOR lifted IN SELECT oid FROM pg_class WHERE oid = ANY (forced) AND relforcerowsecurity LOOP
-        EXECUTE format('ALTER TABLE ONLY %s NO FORCE ROW LEVEL SECURITY', lifted);
+    FOREACH wanted IN ARRAY forced LOOP
+        CONTINUE WHEN NOT (SELECT relforcerowsecurity FROM pg_class WHERE oid = wanted);
+        EXECUTE format('ALTER TABLE ONLY %s NO FORCE ROW LEVEL SECURITY', wanted);
         PERFORM set_config('dbx.unforced',
-            concat_ws(',', nullif(current_setting('dbx.unforced', true), ''), lifted::oid), true);
+            concat_ws(',', nullif(current_setting('dbx.unforced', true), ''), wanted::oid), true);
     END LOOP;
 END
