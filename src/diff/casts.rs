@@ -49,7 +49,9 @@ fn classify_types(from: Type, to: Type) -> Cast {
         }
         (Bytes { length: from, .. }, Bytes { length: to, fixed }) => safe_if(holds(from, to) && !fixed),
         (Bytes { .. }, _) | (_, Bytes { .. }) => Cast::NeedsConvert,
-        (Duration, Long) | (Byte | Short | Int | Long, Duration) => Cast::Safe,
+        (Byte | Short | Int | Long, Duration) => Cast::Safe,
+        // An engine may hold months in a duration, which are no number of microseconds.
+        (Duration, Long) => Cast::Checked,
         (Duration, _) | (_, Duration) => Cast::NeedsConvert,
         (_, String { length, unicode, .. }) => safe_if(length.is_none() && (unicode || from != Type::Json)),
         (String { .. }, _) => Cast::Checked,
@@ -124,6 +126,7 @@ mod tests {
             ("uuid", "string", Cast::Safe),
             ("string", "date", Cast::Checked),
             ("datetime", "date", Cast::Checked),
+            ("duration", "long", Cast::Checked),
             ("int", "uuid", Cast::NeedsConvert),
             ("datetime", "time", Cast::NeedsConvert),
         ];

@@ -7,6 +7,7 @@ mod objects;
 mod plan;
 mod seeds;
 mod settle;
+mod sides;
 mod summary;
 mod values;
 
@@ -14,14 +15,14 @@ use foldhash::HashSet;
 
 use crate::schema::{Hint, HintKind, ModelPath, Schema};
 pub(crate) use casts::{Cast, classify};
+use identity::Renames;
 pub(crate) use identity::owner_key;
-use identity::{Pairing, Places, Renames};
 pub(crate) use objects::{Lens, Object};
 pub(crate) use plan::{AddedRows, Lost, Plan, Preparation, Scratch, SeedCell, SeedUpdate};
 pub(crate) use seeds::{has_key, seed_value, with_seed_values};
-pub(crate) use settle::{Settled, settle};
+pub(crate) use settle::{Settled, resettle, settle};
+pub(crate) use sides::Sides;
 pub(crate) use summary::{Change, Risk};
-use values::{Inputs, plan_values};
 
 /// Why a change cannot be made as the model has it.
 #[derive(Debug, Clone)]
@@ -34,14 +35,14 @@ pub(crate) struct Refusal {
 
 /// The way from `old` to `new`. `hints` are those of [`Settled`]. From `Schema::default()` it is the whole schema.
 pub(crate) fn up<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Plan<'a>, Vec<Refusal>> {
-    let (plan, refusals) = compare(old, new, &Renames::new(hints), hints, None);
+    let (plan, refusals) = compare(old, new, Renames::new(hints), hints, None);
     if refusals.is_empty() { Ok(plan) } else { Err(refusals) }
 }
 
 /// The way back from `new` to `old`, for [`Plan::undoing`] to finish. It is never refused.
 pub(crate) fn down<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Plan<'a> {
     let converted = hints.iter().filter(|hint| matches!(hint.kind, HintKind::Convert(_))).map(|hint| hint.path.clone());
-    compare(new, old, &Renames::new(hints).reversed(), &[], Some(converted.collect())).0
+    compare(new, old, Renames::new(hints).reversed(), &[], Some(converted.collect())).0
 }
 
 impl Plan<'_> {
@@ -61,30 +62,21 @@ impl Plan<'_> {
 fn compare<'a>(
     old: &'a Schema,
     new: &'a Schema,
-    renames: &Renames,
+    renames: Renames,
     hints: &[Hint],
     undoing: Option<HashSet<ModelPath>>,
 ) -> (Plan<'a>, Vec<Refusal>) {
-    let (old_places, new_places) = (Places::new(old), Places::new(new));
-    let pairing = Pairing::new(old, new, &old_places, renames);
-    // Only the way up can be mended with a `was`.
-    let suggest = undoing.is_none();
-    let outcome = plan_values(Inputs {
-        old,
-        new,
-        old_places: &old_places,
-        new_places: &new_places,
-        renames,
-        pairing: &pairing,
-        hints,
-        undoing,
-    });
+    let sides = Sides::with(old, new, renames);
+    let Sides { pairing, renames, .. } = &sides;
+    let is_down = undoing.is_some();
+    let outcome = sides.plan_values(hints, undoing);
     let mut successors = vec![None; old.tables.len()];
     for (table, predecessor) in pairing.predecessors.iter().enumerate() {
         predecessor.iter().for_each(|&old| successors[old] = Some(table));
     }
+    // Only the way up can be mended with a `was`.
     let losses::Losses { changes, lost, drained } =
-        losses::find(old, new, &successors, &pairing, renames, &outcome, suggest);
+        losses::find(old, new, &successors, pairing, renames, &outcome, !is_down);
     let mut plan = Plan {
         old,
         new,
@@ -94,7 +86,8 @@ fn compare<'a>(
         drained,
         lost,
         losses: changes,
+        warnings: outcome.warnings,
     };
-    seeds::compare(&mut plan);
+    seeds::compare(&mut plan, &sides, is_down);
     (plan, outcome.refusals)
 }

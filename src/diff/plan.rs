@@ -20,6 +20,8 @@ pub(crate) struct Plan<'a> {
     /// The values that go nowhere.
     pub lost: Vec<Lost>,
     pub(super) losses: Vec<super::Change>,
+    /// What the model's author should look at again.
+    pub warnings: Vec<String>,
 }
 
 pub(crate) struct Lost {

@@ -1,53 +1,97 @@
 //! The model's `was`, `backfill` and `convert`, and the renames that follow from them.
 
+use std::collections::HashMap;
+
 use super::{ColumnId, Mapper, MemberKind, conventions};
-use crate::model::Property;
-use crate::schema::{Hint, HintKind, ModelPath};
+use crate::model::{Model, Name, Place, Property};
+use crate::schema::{Hint, HintKind, Intent, ModelPath, WrittenHint};
 
 /// How far a rename is followed through composite keys that are themselves foreign keys.
 const MAX_KEY_CHAIN: usize = 8;
 
 #[derive(Default)]
-struct Hints(Vec<Hint>);
+struct Hints {
+    intent: Intent,
+    /// The positions of the hints on each member of an aspect or owned type, by where its name is written.
+    shared: HashMap<Place, std::ops::Range<usize>>,
+}
+
+fn kinds(property: &Property) -> impl Iterator<Item = HintKind> {
+    let backfill = property.backfill.iter().map(|sql| HintKind::Backfill(sql.value.clone()));
+    let convert = property.convert.iter().map(|sql| HintKind::Convert(sql.value.clone()));
+    was(&property.was).chain(backfill).chain(convert)
+}
+
+fn was(name: &Option<String>) -> impl Iterator<Item = HintKind> {
+    name.iter().cloned().map(HintKind::Was)
+}
 
 impl Hints {
-    fn was<S: AsRef<str>>(&mut self, path: &ModelPath, names: impl IntoIterator<Item = S>) {
-        let others = names.into_iter().filter(|name| name.as_ref() != path.last());
-        self.0.extend(others.map(|name| Hint { path: path.clone(), kind: HintKind::Was(name.as_ref().to_owned()) }));
+    fn of_shared_types(model: &Model) -> Self {
+        let mut hints = Self::default();
+        let aspects = model.aspects.values().map(|aspect| (&aspect.name, &aspect.properties, &[][..]));
+        for (owner, properties, owns) in
+            aspects.chain(model.owned.values().map(|ty| (&ty.name, &ty.properties, &ty.owns[..])))
+        {
+            properties.iter().for_each(|property| hints.declare(owner, &property.name, kinds(property)));
+            owns.iter().for_each(|owns| hints.declare(owner, &owns.name, was(&owns.was)));
+        }
+        hints
     }
 
-    fn sql(&mut self, path: &ModelPath, property: &Property) {
-        let backfill = property.backfill.iter().map(|sql| HintKind::Backfill(sql.value.clone()));
-        let convert = property.convert.iter().map(|sql| HintKind::Convert(sql.value.clone()));
-        self.0.extend(backfill.chain(convert).map(|kind| Hint { path: path.clone(), kind }));
+    fn declare(&mut self, owner: &Name, member: &Name, kinds: impl Iterator<Item = HintKind>) {
+        let (all, shared) = (&mut self.intent.hints, || Some(ModelPath::new([&format!("@{owner}"), &member.value])));
+        let start = all.len();
+        all.extend(kinds.map(|kind| WrittenHint { kind, paths: Vec::new(), shared: shared() }));
+        if all.len() > start {
+            self.shared.insert(member.place, start..all.len());
+        }
+    }
+
+    fn write(&mut self, path: &ModelPath, kinds: impl Iterator<Item = HintKind>) {
+        self.intent.hints.extend(kinds.map(|kind| WrittenHint::from(Hint { path: path.clone(), kind })));
+    }
+
+    /// For a member that may come from an aspect or owned type.
+    fn reach(&mut self, path: &ModelPath, member: &Name, kinds: impl Iterator<Item = HintKind>) {
+        match self.shared.get(&member.place) {
+            Some(own) => self.intent.hints[own.clone()].iter_mut().for_each(|hint| hint.paths.push(path.clone())),
+            None => self.write(path, kinds),
+        }
+    }
+
+    fn imply(&mut self, path: &ModelPath, names: impl IntoIterator<Item = String>) {
+        let hints = names.into_iter().map(|name| Hint { path: path.clone(), kind: HintKind::Was(name) });
+        self.intent.implied_renames.extend(hints);
     }
 }
 
 impl Mapper<'_> {
-    /// Sorted by path. The candidates for one path keep their order, the likeliest first.
-    pub fn hints(&self) -> Vec<Hint> {
-        let mut hints = Hints::default();
+    pub fn hints(&self) -> Intent {
+        let mut hints = Hints::of_shared_types(self.model);
         for (name, found) in &self.model.enums {
             let path = ModelPath::new([format!("#{name}")]);
-            hints.was(&path, found.was.iter().map(|was| format!("#{was}")));
-            found.members.iter().for_each(|member| hints.was(&path.child(&member.name), &member.was));
+            hints.write(&path, found.was.iter().map(|was| HintKind::Was(format!("#{was}"))));
+            found.members.iter().for_each(|member| hints.write(&path.child(&member.name), was(&member.was)));
         }
         for (entity, mapped) in self.model.entities.values().zip(self.entities.values()) {
             let path = ModelPath::new([&entity.name.value]);
-            hints.was(&path, &entity.was);
+            hints.write(&path, was(&entity.was));
             for member in &mapped.members {
                 match &member.kind {
                     MemberKind::Field { property, .. } if property.ignore => {}
                     MemberKind::Field { property, column } => {
-                        hints.was(&member.path, self.earlier_names(&member.path, property, *column));
-                        hints.sql(&member.path, property);
+                        hints.reach(&member.path, &property.name, kinds(property));
+                        hints.imply(&member.path, self.implied_names(&member.path, *column));
                     }
-                    MemberKind::Owned { owns, .. } => hints.was(&member.path, &owns.was),
+                    MemberKind::Owned { owns, .. } => hints.reach(&member.path, &owns.name, was(&owns.was)),
                 }
             }
-            entity.references.iter().for_each(|reference| hints.was(&path.child(&reference.name), &reference.was));
+            for reference in &entity.references {
+                hints.write(&path.child(&reference.name), was(&reference.was));
+            }
             for join in &mapped.joins {
-                hints.was(&path.child(&join.relation.name), &join.relation.was);
+                hints.write(&path.child(&join.relation.name), was(&join.relation.was));
                 for (columns, side) in [(&join.from, &entity.name), (&join.to, &join.relation.to)] {
                     for &column in columns {
                         let mut keys = self.entities.get(&side.value).into_iter().flat_map(|side| side.columns());
@@ -56,21 +100,20 @@ impl Mapper<'_> {
                         else {
                             continue;
                         };
-                        let names = self.earlier_names(&member.path, property, Some(key));
-                        self.column(column).origins.iter().for_each(|origin| hints.was(origin, &names));
+                        for origin in &self.column(column).origins {
+                            hints.imply(origin, property.was.clone());
+                            hints.imply(origin, self.implied_names(&member.path, Some(key)));
+                        }
                     }
                 }
             }
         }
-        hints.0.sort_by(|a, b| a.path.cmp(&b.path));
-        hints.0.dedup();
-        hints.0
+        hints.intent
     }
 
-    fn earlier_names(&self, path: &ModelPath, property: &Property, column: Option<ColumnId>) -> Vec<String> {
+    fn implied_names(&self, path: &ModelPath, column: Option<ColumnId>) -> Vec<String> {
         let own = column.filter(|column| self.column(*column).origin() == path);
-        let following = own.map(|column| self.names_that_follow(column, MAX_KEY_CHAIN)).unwrap_or_default();
-        property.was.iter().cloned().chain(following).collect()
+        own.map(|column| self.names_that_follow(column, MAX_KEY_CHAIN)).unwrap_or_default()
     }
 
     /// What a foreign key was called before its reference, or the key that it points at, was renamed.

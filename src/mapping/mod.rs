@@ -23,18 +23,20 @@ use std::collections::BTreeMap;
 
 use crate::Result;
 use crate::model::{Faults, Model, Name};
-use crate::schema::{Column, Hint, Schema, Table, TableName, View};
+use crate::schema::{Column, Intent, Omission, Schema, Table, TableName, View};
 pub(crate) use conventions::{compound, foreign_key, plural};
 use draft::Draft;
 pub(crate) use entities::{
     ColumnId, MappedEntity, MappedJoin, MappedReference, MappedView, Member, MemberKind, Storage, TableId,
 };
+pub(crate) use seed::Guess;
 
 /// The database that a model describes, and where each part of the model lies in it.
 #[derive(Debug)]
 pub(crate) struct Mapped {
     pub schema: Schema,
-    pub hints: Vec<Hint>,
+    pub intent: Intent,
+    pub guesses: Vec<Guess>,
     /// Under the names of `Model::entities`, which has their comments, aspects and the like.
     pub entities: BTreeMap<String, MappedEntity>,
     pub views: BTreeMap<String, MappedView>,
@@ -62,6 +64,8 @@ struct Mapper<'m> {
     codebooks: BTreeMap<&'m str, TableId>,
     /// The names that the model spells out, which an engine must take as they are.
     given_names: Vec<Name>,
+    omissions: Vec<Omission>,
+    guesses: Vec<Guess>,
 }
 
 /// Fails with every fault of the model, those found in reading it included.
@@ -74,6 +78,8 @@ pub(crate) fn map(model: &Model) -> Result<Mapped> {
         views: BTreeMap::new(),
         codebooks: BTreeMap::new(),
         given_names: model.default_schema.iter().cloned().collect(),
+        omissions: Vec::new(),
+        guesses: Vec::new(),
     };
     mapper.add_codebooks();
     mapper.lay_out_entities();
@@ -119,6 +125,7 @@ impl Mapper<'_> {
 
     fn finish(self) -> Mapped {
         let hints = self.hints();
+        let intent = Intent { omissions: self.omissions, ..hints };
         let mut finished: Vec<_> = self.tables.into_iter().map(Draft::finish).enumerate().collect();
         finished.sort_by(|(_, (a, _)), (_, (b, _))| a.name.cmp(&b.name));
         let (mut schema, mut positions) = (Schema::default(), vec![(0, Vec::new()); finished.len()]);
@@ -134,6 +141,6 @@ impl Mapper<'_> {
         };
         schema.views = views.map(view).collect();
         schema.sort();
-        Mapped { schema, hints, entities: self.entities, views: self.views, positions }
+        Mapped { schema, intent, guesses: self.guesses, entities: self.entities, views: self.views, positions }
     }
 }

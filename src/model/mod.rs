@@ -88,6 +88,13 @@ impl Model {
         faults.into_error(&self.sources)
     }
 
+    /// Fails with each `(place, message, hint)`, if there is any.
+    pub fn check_places<'a>(&self, problems: impl IntoIterator<Item = (Place, String, &'a str)>) -> Result<()> {
+        let faults = Faults::default();
+        problems.into_iter().for_each(|(place, message, hint)| faults.add(place, message, hint));
+        faults.check(&self.sources)
+    }
+
     /// The innermost declaration on `path`; for a property, its `backfill` or `convert` if `message` is about that.
     fn place_of(&self, path: &ModelPath, message: &str) -> Place {
         let [first, rest @ ..] = &path.0[..] else { return Place::default() };

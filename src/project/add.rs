@@ -40,6 +40,7 @@ pub(crate) struct Draft {
     pub changes: Vec<Change>,
     pub old_snapshot: Option<String>,
     pub new_snapshot: String,
+    warnings: Vec<String>,
     files: Files,
     manifest: String,
 }
@@ -85,6 +86,7 @@ impl Project {
         let (model, stored) = both(|| Source::load(&self.root), read_snapshot);
         let ((source, mapped), (snapshot, ids, snapshot_text)) = (model?, stored?);
         let settled = source.settle(&snapshot, mapped);
+        source.check_readings(&snapshot, &settled)?;
         Ok(Comparison { source, ids, snapshot_text, snapshot, settled })
     }
 
@@ -103,8 +105,10 @@ impl Project {
         let lacks_files = (ids.iter().rev().take(if has_changes { 1 } else { ids.len() }))
             .any(|id| !providers::lacking(&self.folder.join(id.as_str()), &providers).is_empty());
         let filled = if lacks_files { providers::fill(history::read(&self.folder)?, &providers)? } else { Vec::new() };
-        let warnings = comparison.settled.schema.missing_defaults(&providers);
+        let mut warnings = comparison.settled.schema.missing_defaults(&providers);
+        warnings.extend(comparison.settled.warnings.iter().filter(|_| !request.empty).cloned());
         let migration = (has_changes || request.empty).then(|| self.draft(id, comparison, request)).transpose()?;
+        warnings.extend(migration.iter().flat_map(|draft| &draft.warnings).cloned());
         Ok(Addition { migration, filled, leaves_changes: has_changes && request.empty, warnings })
     }
 
@@ -115,14 +119,14 @@ impl Project {
         let (new, hints) = if request.empty { (&old, Vec::new()) } else { (&settled.schema, settled.hints) };
         let write_sql = || -> Result<_> {
             if request.empty {
-                return Ok((Vec::new(), sql::blank_files(&providers)?));
+                return Ok((Vec::new(), Vec::new(), sql::blank_files(&providers)?));
             }
             let plans = Plans::new(&old, new, &hints).map_err(|refusals| source.refuse(&refusals))?;
-            Ok((in_words(&plans.up), plans.files(&providers, request.online)?))
+            Ok((in_words(&plans.up), plans.up.warnings.clone(), plans.files(&providers, request.online)?))
         };
         let write_yaml = || (snapshot::write(&next_objects(&old, new)), manifest::body(&delta::between(&old, new)));
         let (sql, (new_snapshot, body)) = both(write_sql, write_yaml);
-        let (changes, files) = sql?;
+        let (changes, warnings, files) = sql?;
         // The process is about to end, and freeing a large model piece by piece would only delay that.
         std::mem::forget((source, old, settled.schema));
         let header = Header {
@@ -140,6 +144,7 @@ impl Project {
             changes,
             old_snapshot: snapshot_text,
             new_snapshot,
+            warnings,
             files,
             manifest: header.write(&body),
         })

@@ -181,7 +181,7 @@ fn member_name<'a>(column: &'a Column, value: &Value) -> Option<&'a str> {
 fn is_complete(row: &[Value], table: &Table) -> bool {
     row.iter().zip(&table.columns).all(|(value, column)| match value {
         Value::Null => column.nullable,
-        Value::Default => Seed::implied(column) == Value::Default,
+        Value::Default => column.nullable || Seed::implied(column) == Value::Default,
         _ => Value::parse(&value.to_string(), column.ty.model).as_ref() == Ok(value),
     })
 }

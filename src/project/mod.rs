@@ -15,6 +15,7 @@ mod place;
 mod providers;
 mod rebase;
 mod remove;
+mod rereading;
 mod rows;
 mod snapshot;
 mod source;

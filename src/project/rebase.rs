@@ -73,13 +73,11 @@ impl Project {
             let entry = place.entry;
             let stale = match fit(place, &lineage, &mut schema) {
                 Fit::Fresh => None,
-                Fit::Stale { why, next } => {
-                    let hints = diff::settle(&schema, next.clone(), &entry.manifest.header.hints).hints;
-                    Some((why, Settled { schema: next, hints }))
-                }
+                Fit::Stale { why, next } => Some((why, diff::resettle(&schema, next, &entry.manifest.header.hints))),
                 // Whoever merged the model has said how the conflict ends, but only for the end of the history.
                 Fit::Conflict(why) if Some(index) == latest_change => {
                     let settled = source.settle_with(&schema, mapped.clone(), &entry.manifest.header.hints);
+                    source.check_readings(&schema, &settled)?;
                     check_losses(entry, &source, &schema, &settled, request.allow_data_loss)?;
                     Some((format!("{why}; it now leads to the merged model"), settled))
                 }

@@ -8,12 +8,13 @@ use crate::Result;
 use crate::schema::Schema;
 
 pub(crate) const SNAPSHOT: &str = "snapshot.yaml";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 pub(super) const REBUILD: &str = "`dbx migrations rebase` rebuilds the snapshot from the migrations";
 
 pub(super) fn write(objects: &Objects<'_>) -> String {
     let mut writer = Writer::default();
-    writer.raw(&format!("version: {VERSION}\n"));
+    // A dbx that knows only version 1 would take an open cell for a change, and overwrite what is stored there.
+    writer.raw(&format!("version: {}\n", if objects.leaves_cells_open() { VERSION } else { 1 }));
     writer.raw("# Written by dbx: the schema after the last migration. After a merge, run `dbx migrations rebase`.\n");
     writer.objects(0, objects);
     writer.text

@@ -6,12 +6,13 @@ use std::path::Path;
 use super::MODEL_FILE;
 use crate::diff::{self, Refusal, Settled};
 use crate::model::{self, Model};
-use crate::schema::{Hint, Schema};
+use crate::schema::{Hint, Intent, Schema, WrittenHint};
 use crate::{Error, Provider, Result, dialect, mapping};
 
 pub(crate) struct Source {
-    model: Model,
-    hints: Vec<Hint>,
+    pub(super) model: Model,
+    intent: Intent,
+    pub(super) guesses: Vec<mapping::Guess>,
 }
 
 impl Source {
@@ -19,7 +20,7 @@ impl Source {
     pub fn load(root: &Path) -> Result<(Self, Schema)> {
         let model = model::load(&root.join(MODEL_FILE))?;
         let mapped = mapping::map(&model)?;
-        Ok((Self { model, hints: mapped.hints }, mapped.schema))
+        Ok((Self { model, intent: mapped.intent, guesses: mapped.guesses }, mapped.schema))
     }
 
     pub fn providers(&self) -> Vec<Provider> {
@@ -27,16 +28,18 @@ impl Source {
     }
 
     pub fn settle(&self, snapshot: &Schema, mapped: Schema) -> Settled {
-        diff::settle(snapshot, mapped, &self.hints)
+        diff::settle(snapshot, mapped, &self.intent)
     }
 
     /// As [`Self::settle`], with the hints of a migration that the model may have dropped since.
     pub fn settle_with(&self, snapshot: &Schema, mapped: Schema, earlier: &[Hint]) -> Settled {
+        let mut intent = self.intent.clone();
+        let own: Vec<Hint> = intent.hints.iter().flat_map(WrittenHint::uses).chain(intent.renames()).collect();
         let is_replaced = |old: &Hint| {
-            self.hints.iter().any(|new| new.path == old.path && discriminant(&new.kind) == discriminant(&old.kind))
+            own.iter().any(|new| new.path == old.path && discriminant(&new.kind) == discriminant(&old.kind))
         };
-        let hints = self.hints.iter().chain(earlier.iter().filter(|hint| !is_replaced(hint)));
-        diff::settle(snapshot, mapped, &hints.cloned().collect::<Vec<_>>())
+        intent.hints.extend(earlier.iter().filter(|hint| !is_replaced(hint)).cloned().map(WrittenHint::from));
+        diff::settle(snapshot, mapped, &intent)
     }
 
     /// The statements that create `mapped` from nothing, by default for the first provider.

@@ -163,7 +163,8 @@ impl Member {
 
 /// An owned value as JSON: an object whose keys are the property names as written, or an array of such objects.
 ///
-/// Booleans, integers and floats are JSON's own. A duration is a number of microseconds, an enum is what its column
+/// Booleans, integers and floats are JSON's own, but for `"Infinity"`, `"-Infinity"` and `"NaN"`.
+/// A duration is a number of microseconds, an enum is what its column
 /// would hold, and `json` is nested as it is. The rest are strings: a decimal in plain digits, a uuid in lower case,
 /// bytes as `0x…`, dates and times in ISO 8601 with `T`, and `datetimeoffset` in UTC with `Z` or `+00:00`.
 /// A missing key reads as null.

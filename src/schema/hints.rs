@@ -5,7 +5,7 @@ use super::{ModelPath, PerProvider};
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Hint {
     /// In today's names. A hint on an owned type or an aspect is repeated for each use.
-    /// An enum member's path is `#Status.Sent`.
+    /// An enum member's path is `#Status.Sent`, and the record of an aspect's or owned type's own hint has `@Priced.Price`.
     pub path: ModelPath,
     pub kind: HintKind,
 }
@@ -20,6 +20,24 @@ pub(crate) enum HintKind {
     Was(String),
     Backfill(HintSql),
     Convert(HintSql),
+}
+
+impl HintKind {
+    /// What the model calls it.
+    pub fn key(&self) -> &'static str {
+        match self {
+            Self::Was(_) => "was",
+            Self::Backfill(_) => "backfill",
+            Self::Convert(_) => "convert",
+        }
+    }
+
+    pub fn sql(&self) -> Option<&HintSql> {
+        match self {
+            Self::Was(_) => None,
+            Self::Backfill(sql) | Self::Convert(sql) => Some(sql),
+        }
+    }
 }
 
 /// Kept as typed: its names can only be checked against the previous schema, and only while it is not spent.

@@ -5,6 +5,7 @@
 mod column;
 mod expr;
 mod hints;
+mod intent;
 mod names;
 mod seed;
 mod table;
@@ -14,6 +15,7 @@ mod value;
 pub(crate) use column::{Column, Counter, Enumeration, Generation, JsonMember, JsonShape, Member};
 pub(crate) use expr::{BinaryOp, Expr, Function, JsonField, Link, Piece};
 pub(crate) use hints::{Hint, HintKind, HintSql};
+pub(crate) use intent::{Intent, Omission, WrittenHint};
 pub(crate) use names::{ModelPath, Naming, PerProvider, TableName, mentions};
 pub(crate) use seed::Seed;
 pub(crate) use table::{
@@ -28,7 +30,8 @@ pub(crate) struct Schema {
     pub tables: Vec<Table>,
     /// Sorted by name.
     pub views: Vec<View>,
-    /// Hints that have acted and could be taken for new ones: a swap must not swap again. Sorted.
+    /// Hints that are spent and could be taken for new ones: a swap must not swap again. Sorted. An expression may
+    /// stand here twice, as it is typed and in today's names.
     /// Only the differ fills this in.
     pub spent_hints: Vec<Hint>,
 }

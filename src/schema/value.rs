@@ -62,6 +62,11 @@ const MICROS_PER_SECOND: i64 = 1_000_000;
 const SECONDS_PER_DAY: i64 = 86_400;
 
 impl Value {
+    /// Whether it is a value of `ty` as it stands. A literal from `default_sql` may be of another type than its column.
+    pub fn is_exactly(&self, ty: Type) -> bool {
+        Self::parse(&self.to_string(), ty).is_ok_and(|parsed| parsed == *self)
+    }
+
     /// Reads text as typed, and refuses what the type could not hold exactly. It reads back what `Display` writes.
     pub fn parse(text: &str, ty: Type) -> Result<Self, String> {
         let word = text.trim();

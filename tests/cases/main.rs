@@ -49,6 +49,7 @@ case_files!(
     combinations,
     engine_traps,
     hints,
+    hints_and_keys,
     keys,
     lived_in,
     lived_in_postgres,

@@ -46,6 +46,8 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     let project = Project::open(&context.root()?)?;
     let addition = project.prepare(Request { name: &args.name, empty: args.empty, online: args.online })?;
     let loss = addition.migration.as_ref().and_then(Draft::data_loss).filter(|_| !args.allow_data_loss);
+    // Before a refusal, since a hint that does nothing is often the reason for it.
+    addition.warnings.iter().for_each(output::warning);
     let mut code = None;
     if !args.dry_run {
         loss.clone().map_or(Ok(()), Err)?;
@@ -62,7 +64,6 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
     if !std::io::stdout().is_terminal() {
         warn_of_invented_values(&addition);
     }
-    addition.warnings.iter().for_each(output::warning);
     if addition.leaves_changes {
         output::warning("the model has changes, which --empty leaves for the next migration");
     }
@@ -78,6 +79,7 @@ pub(super) fn run(context: &Context, args: Args) -> Result<Outcome> {
 pub(in crate::cli) fn if_changed(context: &Context, name: &str, dry_run: bool) -> Result<Option<Draft>> {
     let project = Project::open(&context.root()?)?;
     let addition = project.prepare(Request { name, ..Request::default() })?;
+    addition.warnings.iter().for_each(output::warning);
     addition.migration.as_ref().and_then(Draft::data_loss).map_or(Ok(()), Err)?;
     if !dry_run {
         let code = Regeneration::prepare(&context.root()?)?;
@@ -85,7 +87,6 @@ pub(in crate::cli) fn if_changed(context: &Context, name: &str, dry_run: bool) -
         addition.migration.iter().for_each(|draft| output::status(summary(draft, Stream::Err).trim_end()));
         code.write()?;
     }
-    addition.warnings.iter().for_each(output::warning);
     report_filled(&addition.filled, dry_run);
     Ok(addition.migration)
 }

@@ -76,7 +76,8 @@ pub(super) fn convert(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result
         (Held::Integer, ..) | (Held::Float, Held::Float, _) => value.clone(),
         (Held::ShortDecimal { .. }, Held::Integer, _) => Sql::atom(format!("CAST(round({value}) AS INTEGER)")),
         (_, Held::Integer, _) => Sql::atom(format!("CAST({text} AS INTEGER)")),
-        (Held::Text | Held::TextDecimal { .. }, Held::Float, _) => Sql::atom(format!("CAST({text} AS REAL)")),
+        (Held::Text, Held::Float, _) => Sql::atom(format!("CAST(replace({text}, 'Infinity', '9e999') AS REAL)")),
+        (Held::TextDecimal { .. }, Held::Float, _) => Sql::atom(format!("CAST({text} AS REAL)")),
         (Held::Text, ..) => Sql::atom(format!("CAST({text} AS NUMERIC)")),
         (Held::Float, ..) if from.model == Type::Float => float_chain(value, from).select("meant"),
         // As a column's affinity would, which a value on its way into JSON never meets.
@@ -176,6 +177,7 @@ fn misfits(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Vec<Sql>> 
         Type::Time | Type::DateTime | Type::DateTimeOffset if is_text => vec![moments::is_unparsable(&text, to.model)],
         Type::DateTime => vec![moments::has_offset(&tight)],
         Type::Float | Type::Double => float_misfits(value, from, to.model),
+        Type::Long if from.model == Type::Duration => Vec::new(),
         Type::Duration | Type::RowVersion => exact_misfits(value, from, Type::Long),
         Type::String { .. } | Type::Time | Type::DateTimeOffset => Vec::new(),
         Type::Bool | Type::Byte | Type::Short | Type::Int | Type::Long | Type::Decimal { .. } => {
@@ -187,7 +189,11 @@ fn misfits(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Vec<Sql>> 
 fn float_misfits(value: &Sql, from: &ColumnType, to: Type) -> Vec<Sql> {
     let tight = value.tight();
     match (held(from), to) {
-        (Held::Text | Held::TextDecimal { .. }, _) => vec![numbers::changes_as_float(&readable(value, from), to)],
+        (Held::Text, _) => {
+            let changes = numbers::changes_as_float(&readable(value, from), to).tight();
+            vec![Sql::new(Level::And, format!("{tight} NOT IN ('Infinity', '-Infinity') AND {changes}"))]
+        }
+        (Held::TextDecimal { .. }, _) => vec![numbers::changes_as_float(&readable(value, from), to)],
         (Held::Integer, Type::Float) => vec![Sql::comparison(format!("{} <> {tight}", numbers::single(&tight)))],
         (_, Type::Float) => vec![numbers::changes_as_single(&tight)],
         // An integer and a float are compared exactly.

@@ -9,7 +9,11 @@ use bigdecimal::{BigDecimal, RoundingMode};
 use serde_json::Value as Json;
 
 use crate::diff::casts::cast_value;
-use crate::schema::{BinaryOp, Expr, Function, JsonShape, Link, Schema, Seed, Table, Type, Value};
+use crate::diff::identity::Place;
+use crate::schema::{BinaryOp, Expr, Function, Link, Schema, Seed, Table, Type, Value};
+
+/// Stands for a member that only the database can tell, so that the rest of its document can still be compared.
+const UNKNOWN: &str = "\0";
 
 type RowsByKey = HashMap<Vec<Value>, Vec<usize>>;
 
@@ -128,7 +132,7 @@ impl<'a> Evaluator<'a> {
                     .map_or(Some(serde_json::Map::new()), |document| self.json(document, row)?.as_object().cloned())?;
                 object.retain(|name, _| !remove.contains(name));
                 for field in set {
-                    object.insert(field.name.clone(), self.json(&field.value, row)?);
+                    object.insert(field.name.clone(), self.json(&field.value, row).unwrap_or_else(|| UNKNOWN.into()));
                 }
                 Json::Object(object)
             }
@@ -217,21 +221,39 @@ fn scalar_text(member: &Json) -> Option<String> {
     (!member.is_null()).then(|| member.as_str().map_or_else(|| member.to_string(), str::to_owned))
 }
 
-/// Whether two documents of one shape hold the same values, however they spell them.
-pub(super) fn same_document(a: &Value, b: &Value, shape: &JsonShape) -> bool {
-    encode(a).zip(encode(b)).is_some_and(|(a, b)| same_json(&a, &b, shape))
+pub(super) fn member_value(member: &Json, ty: Type) -> Option<Value> {
+    match scalar_text(member) {
+        None => Some(Value::Null),
+        Some(text) if text == UNKNOWN => None,
+        Some(_) if ty == Type::Json => Some(Value::Json(member.to_string())),
+        Some(text) => Value::parse(&text, ty).ok(),
+    }
 }
 
-fn same_json(a: &Json, b: &Json, shape: &JsonShape) -> bool {
+/// Whether a member's seed value may differ from its predicted one, which comes second.
+pub(super) type Excuse<'e> = dyn Fn(&Place<'_>, &Value, Option<&Value>) -> bool + 'e;
+
+/// Whether the predicted document at `place` holds the values of the seed's, however they spell them.
+pub(super) fn same_document(predicted: &Value, seeded: &Value, place: &Place<'_>, excuse: &Excuse<'_>) -> bool {
+    encode(predicted).zip(encode(seeded)).is_some_and(|(a, b)| same_json(&a, &b, place, excuse))
+}
+
+fn same_json(a: &Json, b: &Json, place: &Place<'_>, excuse: &Excuse<'_>) -> bool {
     match (a, b) {
-        (Json::Array(a), Json::Array(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_json(a, b, shape)),
-        (Json::Object(_), Json::Object(_)) => shape.members.iter().all(|member| {
+        (Json::Array(a), Json::Array(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_json(a, b, place, excuse))
+        }
+        (Json::Object(_), Json::Object(_)) => place.children().iter().all(|inner| {
+            let Some(member) = inner.members.last() else { return true };
             let (a, b) = (&a[&member.name], &b[&member.name]);
-            let read = |value: &Json| scalar_text(value).map(|text| Value::parse(&text, member.ty));
-            match &member.nested {
-                Some(nested) => same_json(a, b, nested),
-                None => a == b || (member.ty != Type::Json && read(a) == read(b)),
+            if member.nested.is_some() {
+                return same_json(a, b, inner, excuse);
             }
+            let (predicted, seeded) = (member_value(a, member.ty), member_value(b, member.ty));
+            a == b
+                || seeded.is_some_and(|seeded| {
+                    predicted.as_ref() == Some(&seeded) || excuse(inner, &seeded, predicted.as_ref())
+                })
         }),
         _ => a == b,
     }

@@ -1,18 +1,26 @@
 //! Compares seed rows by key, after the plan's renames, moves and conversions have been applied to the old ones.
 
 mod evaluate;
+mod unsaid;
 
 use std::collections::{BTreeMap, HashMap};
 
 use super::casts::{cast_value, survives};
+use super::identity::Place;
 use super::plan::{Check, Plan, Preparation, SeedCell, SeedChanges, SeedUpdate};
-use super::{Change, Risk, owner_key};
-use crate::schema::{BinaryOp, Column, Expr, Role, Schema, Table, Value};
+use super::{Change, Risk, Sides, owner_key};
+use crate::schema::{BinaryOp, Column, Expr, ModelPath, Role, Schema, Table, Value};
 use crate::steps::GuardKind;
 use evaluate::{Evaluator, Row, same_document};
+use unsaid::Passage;
+pub(super) use unsaid::{cells_to_leave_open, leave_open, seeded};
 
 /// The rows that a new table takes from one old table.
 struct Arrival<'p> {
+    sides: &'p Sides<'p>,
+    is_down: bool,
+    /// The index of the new table.
+    table: usize,
     from: &'p Table,
     added: bool,
     values: Vec<Option<&'p Expr>>,
@@ -30,9 +38,11 @@ struct Comparison {
     renumbered: bool,
     /// By whether the row is added and by column: old rows whose value would fail a check, and their new seed value.
     overrides: BTreeMap<(bool, usize), Vec<(usize, Value)>>,
+    /// In the same way, for a column that the seed leaves out: the condition that a row still holds the old default.
+    resets: BTreeMap<(bool, usize), Vec<Expr>>,
 }
 
-pub(super) fn compare(plan: &mut Plan<'_>) {
+pub(super) fn compare(plan: &mut Plan<'_>, sides: &Sides<'_>, is_down: bool) {
     let evaluator = Evaluator::new(plan.old);
     let mut checks: HashMap<usize, Vec<&Check>> = HashMap::new();
     for preparation in &plan.preparations {
@@ -48,7 +58,7 @@ pub(super) fn compare(plan: &mut Plan<'_>) {
             let home = &plan.old.tables[check.table];
             check.target.into_iter().for_each(|(_, column)| by_column[column].push((*check, home)));
         }
-        Arrival { from: &plan.old.tables[from], added, values, checks: by_column }
+        Arrival { sides, is_down, table, from: &plan.old.tables[from], added, values, checks: by_column }
     };
 
     let mut comparisons: Vec<Comparison> = plan
@@ -121,6 +131,14 @@ impl Comparison {
         let Some(index) = found.filter(|&index| !self.matched[index]) else { return false };
         self.matched[index] = true;
 
+        let passage = Passage { sides: arrival.sides, is_down: arrival.is_down, from: arrival.from, row: old_row };
+        let new_value = |column: &Column| Row::of(new, index).get(&column.name).unwrap_or(Value::Null);
+        // An optional part that comes or goes is written as a whole.
+        let stays = |part: &ModelPath| {
+            let inside = || new.columns.iter().enumerate().filter(|(_, column)| column.part.as_ref() == Some(part));
+            inside().any(|(position, _)| predicted(position) != Some(Value::Null))
+                && inside().any(|(_, column)| new_value(column) != Value::Null)
+        };
         let mut cells = Vec::new();
         for (position, column) in new.columns.iter().enumerate() {
             let Some(expr) = arrival.values[position]
@@ -128,13 +146,29 @@ impl Comparison {
             else {
                 continue;
             };
-            let (was, value) = (predicted(position), Row::of(new, index).get(&column.name).unwrap_or(Value::Null));
+            let (was, value) = (predicted(position), new_value(column));
+            let field = Place::of_column(arrival.sides.new, arrival.table, position);
             let had_value = expr.any(&|part| matches!(part, Expr::Column { .. }));
             let same = match (&was, &column.json) {
-                (Some(was), Some(shape)) => same_document(was, &value, shape),
+                (Some(was), Some(_)) => same_document(was, &value, &field, &|member, value, was| {
+                    passage.says_nothing_of(member, value, was)
+                }),
                 _ if value == Value::Default && !had_value => true,
                 (was, _) => was.as_ref().map_or(value == Value::Default && !fails(position), |was| *was == value),
             };
+            let is_unsaid = || {
+                column.json.is_none()
+                    && column.part.as_ref().is_none_or(stays)
+                    && passage.says_nothing_of(&field, &value, was.as_ref())
+            };
+            if !same && is_unsaid() {
+                if !fails(position) {
+                    continue;
+                } else if let Some(untouched) = passage.is_untouched(&field).filter(|_| column.part.is_none()) {
+                    self.resets.entry((arrival.added, position)).or_default().push(untouched);
+                    continue;
+                }
+            }
             if fails(position) {
                 self.overrides.entry((arrival.added, position)).or_default().push((old_row, value.clone()));
             }
@@ -171,6 +205,24 @@ impl Comparison {
                     && check.target == Some((table, column))
                 {
                     exempt(check, old, from, rows.iter().map(|(row, _)| *row));
+                }
+            }
+        }
+        // Nor must one with a default that no longer fits. It gets the new default, unless a user has chosen a value.
+        for ((added, column), rows) in self.resets {
+            let Some(untouched) = Expr::join(BinaryOp::Or, rows) else { continue };
+            let value = match &mut table_plan.added_rows {
+                Some(rows) if added => &mut rows.values[column],
+                _ => &mut table_plan.columns[column].value,
+            };
+            let branches = vec![(untouched.clone(), new.columns[column].default.clone().unwrap_or(Expr::NULL))];
+            *value = Some(Expr::Case { subject: None, branches, otherwise: value.take().map(Box::new) });
+            for preparation in &mut plan.preparations {
+                if let Preparation::Check(check) = preparation
+                    && check.target == Some((table, column))
+                {
+                    let others = Expr::Not(Box::new(untouched.clone()));
+                    check.filter = Expr::join(BinaryOp::And, check.filter.take().into_iter().chain([others]));
                 }
             }
         }

@@ -25,14 +25,13 @@ impl<'a> Planner<'_, 'a> {
         if scope.absent == Some(source.table_index) {
             return Some(Carried { value: Expr::NULL, may_be_null });
         }
-        let changes_type = self.changes_type(source, field);
-        if changes_type && self.undoing.as_ref().is_some_and(|converted| converted.contains(&source.path())) {
+        if self.undoing.as_ref().is_some_and(|converted| converted.contains(&source.path())) {
             self.risk(Risk::NotRestored(format!(
                 "the values that {} had before `convert` changed them",
                 field.label()
             )));
         }
-        let carried = match self.convert_hint(field).filter(|_| changes_type) {
+        let carried = match self.convert_hint(field) {
             Some(hint) => {
                 let value = self.convert(hint, source, field, scope);
                 Carried { may_be_null: true, value }
@@ -58,7 +57,6 @@ impl<'a> Planner<'_, 'a> {
         !(source.required() && source.is_column() && in_same_part && row_is_there)
     }
 
-    /// Whether `convert` has anything to describe.
     pub(super) fn changes_type(&self, source: &Place<'a>, field: &Place<'a>) -> bool {
         let (from, to) = (source.ty(), field.ty());
         let members_change = match (source.enumeration(), field.enumeration()) {
@@ -76,11 +74,6 @@ impl<'a> Planner<'_, 'a> {
     fn by_cast(&mut self, source: &Place<'a>, field: &Place<'a>) -> Option<Expr> {
         let (value, from) = self.read_at_home(source)?;
         let (home, to) = (self.home(source), field.ty());
-        if self.changes_type(source, field) && self.has_spent_convert(field) {
-            self.risk(Risk::Converts(
-                "its `convert` has acted before and is left out; reword it to use it again".to_owned(),
-            ));
-        }
         if let Some(recoded) = self.recode(&value, source, field, &home) {
             return Some(recoded);
         }
@@ -88,8 +81,7 @@ impl<'a> Planner<'_, 'a> {
         if cast == Cast::NeedsConvert && self.undoing.is_none() {
             let (path, from, to) = (field.path(), from.model, to.model);
             let hint = if self.has_spent_convert(field) {
-                "its `convert` has acted in an earlier migration; reword it, if only with parentheses, to use it again"
-                    .to_owned()
+                "its `convert` was spent in an earlier migration; write another one for this change".to_owned()
             } else {
                 format!("add `convert:` to {}, with an expression over its old value", path.last())
             };
@@ -105,6 +97,10 @@ impl<'a> Planner<'_, 'a> {
         if is_narrow && source.column.collation != field.column.collation && cast <= Cast::Safe && source.is_column() {
             let kind = GuardKind::Unconvertible { value: value.clone(), from: from.clone(), to: to.clone() };
             self.check(&home, None, kind, format!("{} has characters that its new collation lacks", field.label()));
+        }
+        // JSON holds a duration as its microseconds.
+        if from.model == Type::Duration && to.model == Type::Duration && source.is_column() && !field.is_column() {
+            self.checked(value.clone(), &from, &Type::Long.into(), &home, &field.label());
         }
         let value = match cast {
             // Nearly every column takes this way, and needs no label.

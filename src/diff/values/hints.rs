@@ -11,8 +11,12 @@ use super::reading::Scope;
 use crate::diff::Risk;
 use crate::diff::casts::{Cast, cast_value, classify};
 use crate::diff::identity::Place;
+use crate::diff::plan::Preparation;
 use crate::expression::{self, Binding};
-use crate::schema::{BinaryOp, Enumeration, Expr, Function, Hint, HintKind, HintSql, Member, ModelPath, Type, Value};
+use crate::schema::{
+    BinaryOp, ColumnType, Enumeration, Expr, Function, Hint, HintKind, HintSql, Member, ModelPath, PerProvider, Type,
+    Value,
+};
 use crate::steps::GuardKind;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,24 +35,15 @@ impl<'p, 'a> Planner<'p, 'a> {
         paths.filter_map(|path| self.hints.get(&path)).flatten().find(|hint| wanted(&hint.kind)).copied()
     }
 
-    fn is_spent(&self, hint: &Hint) -> bool {
-        let path = self.renames.old_path(&hint.path);
-        let record = path.map(|path| Hint { path: path.into_owned(), kind: hint.kind.clone() });
-        record.is_some_and(|record| self.old.spent_hints.binary_search(&record).is_ok())
-    }
-
-    /// A `convert` that has acted described that change of type, not the next one.
+    /// A `convert` describes a change of the property's type, its enum's members or its name.
     pub(super) fn convert_hint(&self, field: &Place<'a>) -> Option<&'p Hint> {
-        self.hint(field, |kind| matches!(kind, HintKind::Convert(_))).filter(|hint| !self.is_spent(hint))
+        let hint = self.hint(field, |kind| matches!(kind, HintKind::Convert(_)))?;
+        let is_renamed = self.renames.old_path(&hint.path).is_some_and(|old| old.last() != hint.path.last());
+        self.source(field).filter(|source| is_renamed || self.changes_type(source, field)).map(|_| hint)
     }
 
     pub(super) fn has_spent_convert(&self, field: &Place<'a>) -> bool {
-        self.hint(field, |kind| matches!(kind, HintKind::Convert(_))).is_some_and(|hint| self.is_spent(hint))
-    }
-
-    /// Also where it acted for another use of the same owned type or aspect.
-    fn has_acted_anywhere(&self, hint: &Hint) -> bool {
-        self.old.spent_hints.iter().any(|spent| spent.kind == hint.kind)
+        self.new.spent_hints.iter().any(|hint| matches!(hint.kind, HintKind::Convert(_)) && hint.path == field.path())
     }
 
     pub(super) fn backfill_hint(&self, field: &Place<'a>) -> Option<&'p Hint> {
@@ -56,25 +51,14 @@ impl<'p, 'a> Planner<'p, 'a> {
     }
 
     pub(super) fn backfill(&mut self, field: &Place<'a>, scope: &Scope) -> Option<Expr> {
-        let hint = self.backfill_hint(field)?;
-        // The column is neither added nor becomes required, though a `convert` may give NULLs.
-        let is_leftover = self.is_spent(hint) && self.source(field).is_some_and(|source| source.required());
-        if is_leftover || self.binding.contains(&hint.path) {
-            return None;
-        }
-        match self.bind(hint, field, field.enumeration(), scope, Prefer::New) {
-            // What it read is long gone, so it is no more than a leftover.
-            Err(_) if self.has_acted_anywhere(hint) => None,
-            bound => Some(self.accept(hint, bound, field, scope)),
-        }
+        let hint = self.backfill_hint(field).filter(|hint| !self.binding.contains(&hint.path))?;
+        let bound = self.bind(hint, field, field.enumeration(), scope, Prefer::New);
+        Some(self.accept(hint, bound, field, scope))
     }
 
-    /// A backfill that can make a new optional value present: one that is new itself, and takes its value from the row.
+    /// A backfill that can make a new optional value present: one that takes its value from the row.
     pub(super) fn backfill_from_row(&mut self, field: &Place<'a>, scope: &Scope) -> Option<Expr> {
-        let hint = self.backfill_hint(field)?;
-        if self.has_acted_anywhere(hint) || self.binding.contains(&hint.path) {
-            return None;
-        }
+        let hint = self.backfill_hint(field).filter(|hint| !self.binding.contains(&hint.path))?;
         let value = self.bind(hint, field, field.enumeration(), scope, Prefer::New);
         // A broken one must be reported, which happens when the column's own value is worked out.
         let value = value.unwrap_or(Expr::Raw(Default::default()));
@@ -150,7 +134,8 @@ impl<'p, 'a> Planner<'p, 'a> {
     fn accept(&mut self, hint: &Hint, bound: Result<Expr, String>, field: &Place<'a>, scope: &Scope) -> Expr {
         self.outcome.acting_hints.insert(hint.clone());
         bound.and_then(|value| self.fit(value, field, scope)).unwrap_or_else(|problem| {
-            let key = if let HintKind::Backfill(_) = hint.kind { "backfill" } else { "convert" };
+            self.outcome.broken_hints.insert(hint.clone());
+            let key = hint.kind.key();
             let advice = "it may read the entity's properties, also those that this change drops".to_owned();
             self.refuse(field, format!("the {key} of {}: {problem}", hint.path), advice);
             Expr::NULL
@@ -236,10 +221,44 @@ impl<'p, 'a> Planner<'p, 'a> {
         self.value(field, scope).filter(|value| !super::may_vary(value))
     }
 
+    /// The native type of an expression over an old table, where it passes on the values of columns that have one.
+    fn native_type(&self, value: &Expr, table: usize) -> Option<PerProvider> {
+        let alternatives: Vec<&Expr> = match value {
+            Expr::Column { name, .. } => {
+                let scratch = self.outcome.preparations.iter().find_map(|preparation| match preparation {
+                    Preparation::Scratch(scratch) if scratch.name == *name => Some(&scratch.ty),
+                    _ => None,
+                });
+                let ty = self.old.tables[table].column(name).map(|column| &column.ty).or(scratch)?;
+                return Some(ty.native.clone()).filter(|native| !native.is_empty());
+            }
+            Expr::Convert { to, .. } => return Some(to.native.clone()).filter(|native| !native.is_empty()),
+            Expr::Lookup { link, value } => return self.native_type(value, self.old.table_index(&link.table)?),
+            Expr::Case { branches, otherwise, .. } => {
+                branches.iter().map(|(_, then)| then).chain(otherwise.as_deref()).collect()
+            }
+            Expr::Call { function: Function::Coalesce | Function::NullIf, arguments } => arguments.iter().collect(),
+            _ => return None,
+        };
+        // A literal takes the type of what it meets.
+        let typed = alternatives.into_iter().filter(|alternative| !matches!(alternative, Expr::Literal(_)));
+        let mut natives = typed.map(|alternative| self.native_type(alternative, table));
+        let first = natives.next()??;
+        natives.all(|other| other.as_ref() == Some(&first)).then_some(first)
+    }
+
     /// Brings an expression's result to its column's type. A number is rounded to a decimal's scale, as a computed one
     /// is; nothing else is cut.
     fn fit(&mut self, value: Expr, field: &Place<'a>, scope: &Scope) -> Result<Expr, String> {
         let (to, label) = (field.ty(), field.label());
+        if let Some((model, native)) = value.ty().zip(self.native_type(&value, scope.table)) {
+            // Only the engine knows how such a value compares, and it needs no cast to a column of its own type.
+            let from = ColumnType { model, native, keyed: to.keyed };
+            if from.native == to.native || (model.is_string() && field.enumeration().is_none()) {
+                let problem = || format!("it gives {model} where {} is needed; write a CAST", to.model);
+                return self.cast(value, &from, &to, scope, &label).ok_or_else(problem);
+            }
+        }
         match (&value, value.ty(), to.model) {
             (Expr::Literal(literal), ..) => cast_value(literal, to.model)
                 .map(Expr::Literal)

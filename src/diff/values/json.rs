@@ -107,11 +107,8 @@ impl<'a> Planner<'_, 'a> {
         let (from, to) = (source.ty(), field.ty());
         let same_kind =
             (from.model.is_string() && to.model.is_string()) || (from.model.is_integer() && to.model.is_integer());
-        let widens = same_kind
-            && classify(&from, &to) == Cast::Safe
-            && field.enumeration().is_none()
-            && self.convert_hint(field).is_none();
-        let scalar = source.shape().is_none() && field.shape().is_none();
+        let widens = same_kind && classify(&from, &to) == Cast::Safe && field.enumeration().is_none();
+        let scalar = source.shape().is_none() && field.shape().is_none() && self.convert_hint(field).is_none();
         scalar && (widens || !self.changes_type(source, field)) && (source.required() || !field.required())
     }
 

@@ -1,10 +1,10 @@
 //! A foreign key keeps pointing at the same row when that row's key gets another value.
 
 use super::reading::{Scope, plainly_read};
-use super::{Carried, Planner};
+use super::references::Reference;
+use super::{Carried, Planner, Target};
 use crate::diff::identity::{Place, owner_key};
-use crate::schema::{BinaryOp, Expr, ForeignKey, Link, Role};
-use crate::steps::GuardKind;
+use crate::schema::{ForeignKey, Role};
 
 impl<'a> Planner<'_, 'a> {
     /// `None` where the column's own values, if any, will do.
@@ -23,16 +23,27 @@ impl<'a> Planner<'_, 'a> {
         } else if self.convert_hint(field).is_some() {
             return None;
         }
-        field
-            .table
-            .foreign_keys
-            .iter()
-            .filter(holds_field)
-            .find_map(|key| self.follow_reference(field, key, source, scope))
+        let mut references = Vec::new();
+        for key in field.table.foreign_keys.iter().filter(holds_field) {
+            let Some(principal) = self.principal_column(field, key) else { continue };
+            let rows = self.base(principal.0).filter(|_| self.new.tables[principal.0].role != Role::Codebook);
+            let Some(Scope { table: old_principal, .. }) = rows else { continue };
+            let previous = self.previous_reference(field, key, source, old_principal);
+            if !self.leaves_shared_table(field, key, (source, previous.is_some()), old_principal, scope) {
+                references.extend(previous.and_then(|(old_table, old_key)| {
+                    let reference =
+                        Reference { key, principal, tables: (old_table, old_principal), old_key, changes: true };
+                    Some(Reference { changes: self.key_changes(field, source, &reference)?, ..reference })
+                }));
+            } else if let Some(followed) = self.follow_host(field, source, principal, old_principal, scope) {
+                return Some(followed);
+            }
+        }
+        self.follow_references(field, references, source, scope)
     }
 
     /// The new principal column that `field` refers to, unless its own value is being worked out.
-    fn principal_column(&self, field: &Place<'a>, key: &ForeignKey) -> Option<(usize, usize)> {
+    fn principal_column(&self, field: &Place<'a>, key: &ForeignKey) -> Option<Target> {
         let position = key.columns.iter().position(|column| *column == field.column.name)?;
         let table = self.new.table_index(&key.principal)?;
         let column = self.new.tables[table].column_index(key.principal_columns.get(position)?)?;
@@ -46,80 +57,65 @@ impl<'a> Planner<'_, 'a> {
         Some(Carried { value: self.fetch(value, main.table, scope)?, may_be_null: false })
     }
 
-    fn follow_reference(
-        &mut self,
+    /// Whether the row that the entity was part of becomes its principal.
+    fn leaves_shared_table(
+        &self,
         field: &Place<'a>,
         key: &ForeignKey,
-        source: Option<&Place<'a>>,
+        (source, had_reference): (Option<&Place<'a>>, bool),
+        old_principal: usize,
         scope: &Scope,
-    ) -> Option<Carried> {
-        let principal = self.principal_column(field, key)?;
-        let old_principal =
-            self.base(principal.0).filter(|_| self.new.tables[principal.0].role != Role::Codebook)?.table;
-        let is_shared_key =
-            |source: &&Place<'a>| source.table_index == old_principal && source.column.origins.len() > 1;
-        let previous = self.previous_reference(field, key, source, old_principal);
+    ) -> bool {
         // A part that the key gains or replaces in the same migration has no source. It comes from the same row,
         // unless the reference had a row of its own or a `backfill` chooses one.
-        let leaves_shared_table = match source {
-            Some(source) => is_shared_key(&source),
+        let was_in_the_row = match source {
+            Some(source) => source.table_index == old_principal && source.column.origins.len() > 1,
             None => {
                 field.table.role == Role::Entity
                     && scope.table == old_principal
-                    && previous.is_none()
+                    && !had_reference
                     && self.backfill_hint(field).is_none()
             }
         };
-        if key.columns == field.table.key_columns() && field.table_index != principal.0 && leaves_shared_table {
-            // The row that the entity was part of is its principal.
-            source.into_iter().for_each(|shared| self.keep(shared));
-            let value = self.shared_value(principal)?;
-            let principal_type = &self.new.tables[principal.0].columns[principal.1].ty;
-            let value = self.cast(value, principal_type, &field.column.ty, scope, &field.label())?;
-            return Some(Carried { value: self.fetch(value, old_principal, scope)?, may_be_null: false });
-        }
-        let (old_table, old_key) = previous?;
-        let (child, parent) = (&self.old.tables[old_table], &self.old.tables[old_principal]);
-        if let Some(source) = source {
-            // A column that was no part of the reference has values of its own.
-            let position = old_key
-                .columns
-                .iter()
-                .position(|column| source.table_index == old_table && *column == source.column.name)?;
-            let same_column = self.pairing.sources[principal.0][principal.1].as_ref().is_some_and(|was| {
-                was.table_index == old_principal && was.column.name == old_key.principal_columns[position]
-            });
-            let new_value = self.column_value(principal);
-            let converted = self.convert_hint(&Place::of_column(self.new, principal.0, principal.1)).is_some();
-            let plain = new_value.as_ref().and_then(plainly_read) == Some(&old_key.principal_columns[position]);
-            let recoded = field.enumeration().is_some() && !converted;
-            if same_column
-                && (plain || recoded || self.new.tables[principal.0].columns[principal.1].computed().is_some())
-            {
-                return None;
-            }
-        }
-        let columns: Vec<_> = old_key.columns.iter().map(|column| child.column_index(column)).collect::<Option<_>>()?;
-        let theirs = old_key.principal_columns.iter().map(|column| Some(parent.column(column)?.read()));
-        let on = theirs
-            .zip(&columns)
-            .map(|(theirs, &ours)| Some((theirs?, child.columns[ours].read())))
-            .collect::<Option<_>>()?;
-        let link = Link { table: parent.name.clone(), on };
-        let value = Expr::Lookup { link: link.clone(), value: Box::new(self.shared_value(principal)?) };
+        key.columns == field.table.key_columns() && key.principal != field.table.name && was_in_the_row
+    }
 
-        let home = Scope::of(old_table);
-        let set = columns.iter().map(|&column| child.columns[column].read().not_null_test());
-        let dangling =
-            Expr::join(BinaryOp::And, set.chain([Expr::Not(Box::new(Expr::Exists { link, condition: None }))]));
-        let problem = format!("{} cannot follow its key, since rows refer to no row of {}", field.label(), parent.name);
-        self.check(&home, dangling, GuardKind::Present, problem);
+    fn follow_host(
+        &mut self,
+        field: &Place<'a>,
+        source: Option<&Place<'a>>,
+        principal: Target,
+        old_principal: usize,
+        scope: &Scope,
+    ) -> Option<Carried> {
+        source.into_iter().for_each(|shared| self.keep(shared));
+        let value = self.shared_value(principal)?;
         let principal_type = &self.new.tables[principal.0].columns[principal.1].ty;
-        let value = self.cast(value, principal_type, &field.column.ty, &home, &field.label())?;
-        let value = self.fetch(value, old_table, scope)?;
-        columns.iter().for_each(|&column| self.keep(&Place::of_column(self.old, old_table, column)));
-        let optional = columns.iter().any(|&column| child.columns[column].nullable);
-        Some(Carried { value, may_be_null: optional || old_table != scope.table })
+        let value = self.cast(value, principal_type, &field.column.ty, scope, &field.label())?;
+        Some(Carried { value: self.fetch(value, old_principal, scope)?, may_be_null: false })
+    }
+
+    /// Whether the column must be looked up; `None` if it was no part of the reference, and so has values of its own.
+    fn key_changes(
+        &mut self,
+        field: &Place<'a>,
+        source: Option<&Place<'a>>,
+        reference: &Reference<'a>,
+    ) -> Option<bool> {
+        let Some(source) = source else { return Some(true) };
+        let &Reference { principal, tables: (old_table, old_principal), old_key, .. } = reference;
+        let position = old_key
+            .columns
+            .iter()
+            .position(|column| source.table_index == old_table && *column == source.column.name)?;
+        let theirs = &old_key.principal_columns[position];
+        let same_column = self.pairing.sources[principal.0][principal.1]
+            .as_ref()
+            .is_some_and(|was| was.table_index == old_principal && was.column.name == *theirs);
+        let target = Place::of_column(self.new, principal.0, principal.1);
+        let plain = self.column_value(principal).as_ref().and_then(plainly_read) == Some(theirs);
+        let recoded = field.enumeration().is_some() && self.convert_hint(&target).is_none();
+        Some(!(same_column && (plain || recoded || target.column.computed().is_some())))
     }
 
     /// The old foreign key of the same reference, or else the one that the column was part of, to the same rows.

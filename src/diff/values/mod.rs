@@ -6,6 +6,7 @@ mod json;
 mod keys;
 mod links;
 mod reading;
+mod references;
 mod rows;
 
 use std::collections::BTreeSet;
@@ -44,6 +45,7 @@ pub(super) struct Planner<'p, 'a> {
     binding: Vec<ModelPath>,
     bases: HashMap<usize, Option<Scope>>,
     guarded_links: HashSet<(usize, usize)>,
+    absorbed: Vec<references::Absorbed<'a>>,
     outcome: Outcome,
 }
 
@@ -53,6 +55,9 @@ pub(super) struct Outcome {
     pub preparations: Vec<Preparation>,
     pub refusals: Vec<Refusal>,
     pub acting_hints: BTreeSet<Hint>,
+    /// Those among them that were refused.
+    pub broken_hints: BTreeSet<Hint>,
+    pub warnings: Vec<String>,
     /// The old places whose values live on, by table, column and the names of members.
     pub kept: HashSet<(usize, usize, Vec<String>)>,
 }
@@ -106,6 +111,7 @@ pub(super) fn plan_values(inputs: Inputs<'_, '_>) -> Outcome {
         binding: Vec::new(),
         bases: HashMap::new(),
         guarded_links: HashSet::new(),
+        absorbed: Vec::new(),
         outcome,
     };
     planner.run();
@@ -122,6 +128,8 @@ impl<'a> Planner<'_, 'a> {
             }
         }
         self.guard_dissolved_json();
+        self.keep_absorbed_columns();
+        self.name_narrow_foreign_keys();
         // Only now are the values final, since a later reader may have moved one into a scratch column.
         for table in 0..self.new.tables.len() {
             let Some(base) = self.base(table) else { continue };
@@ -345,6 +353,12 @@ impl<'a> Planner<'_, 'a> {
             if !risks.contains(&risk) {
                 risks.push(risk);
             }
+        }
+    }
+
+    fn warn(&mut self, warning: String) {
+        if !self.outcome.warnings.contains(&warning) {
+            self.outcome.warnings.push(warning);
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod csv;
 mod json;
+mod omissions;
 mod row;
 
 use std::collections::HashMap;
@@ -9,6 +10,7 @@ use std::collections::HashMap;
 use super::{ColumnId, MappedEntity, Mapper, TableId};
 use crate::model::{Entity, Located, Place, SeedSource};
 use crate::schema::{Seed, Value};
+pub(crate) use csv::Guess;
 use row::{Row, Seeder};
 
 /// How many values the seed rows of a model may have in all, counting every column of their tables.
@@ -19,6 +21,7 @@ const MAX_SEED_VALUES: usize = 10_000_000;
 struct Seeds {
     rows: HashMap<TableId, Vec<Row>>,
     values: usize,
+    guesses: Vec<Guess>,
 }
 
 impl Mapper<'_> {
@@ -32,10 +35,12 @@ impl Mapper<'_> {
             self.seed_entity(entity, mapped, &mut seeds);
         }
         for table in self.table_ids() {
-            let Some(rows) = seeds.rows.remove(&table) else { continue };
+            let Some(mut rows) = seeds.rows.remove(&table) else { continue };
+            self.omissions.extend(omissions::fill_in(&self.tables[table.0].table, &mut rows));
             self.check_unique(table, &rows);
             self.tables[table.0].rows = rows.into_iter().map(|row| row.value).collect();
         }
+        self.guesses = seeds.guesses;
     }
 
     fn seed_entity(&self, entity: &Entity, mapped: &MappedEntity, seeds: &mut Seeds) {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{MAX_SEED_VALUES, Seeds};
-use crate::mapping::{MappedEntity, Mapper, Member, MemberKind, Storage, TableId};
+use crate::mapping::{ColumnId, MappedEntity, Mapper, Member, MemberKind, Storage, TableId};
 use crate::model::{Entity, FileId, Located, Owns, Place, Property, json_of, value_of};
 use crate::schema::{Expr, Role, Type, Value};
 use crate::yaml::Node;
@@ -33,7 +33,7 @@ pub(super) struct Seeder<'a> {
     pub mapper: &'a Mapper<'a>,
     pub entity: &'a Entity,
     pub mapped: &'a MappedEntity,
-    seeds: &'a mut Seeds,
+    pub seeds: &'a mut Seeds,
     /// For an entity that shares a table: that table's rows by key, less those that it has filled.
     unfilled: HashMap<Vec<Value>, usize>,
 }
@@ -238,7 +238,14 @@ impl<'a> Seeder<'a> {
                     let has_default =
                         column.is_some_and(|column| self.mapper.column(column).stored_default().is_some());
                     let generated = column.is_some_and(|column| self.mapper.column(column).is_identity());
-                    (*column, self.value(member, property, cells[position].as_ref(), has_default || generated, place))
+                    let value = self.value(member, property, cells[position].as_ref(), has_default || generated, place);
+                    // What an INSERT could leave out too is filled in later, which notes where it was.
+                    let can_wait =
+                        |id: ColumnId| self.mapper.column(id).part.is_none() && !self.mapped.key.contains(&id);
+                    (
+                        *column,
+                        if cells[position].is_none() && column.is_some_and(can_wait) { Value::Default } else { value },
+                    )
                 }
                 MemberKind::Owned { storage: Storage::Json(column), .. } => {
                     (Some(*column), self.json(position, cells, place).map_or(Value::Null, Value::Json))
@@ -353,7 +360,7 @@ impl<'a> Seeder<'a> {
                 (place, "is required, so it cannot be null", "give a value, or make the property optional with `?`")
             }
             (Some(_), _) => return Value::Null,
-            (None, Some(Expr::Literal(value))) if is_exact(value, property.ty) => return value.clone(),
+            (None, Some(Expr::Literal(value))) if value.is_exactly(property.ty) => return value.clone(),
             (None, _) if supplied => return Value::Default,
             (None, _) if property.nullable || property.ignore || property.untyped => return Value::Null,
             (None, _) => (
@@ -365,9 +372,4 @@ impl<'a> Seeder<'a> {
         self.fault(place, format!("`{}` {problem}", member.path), hint);
         Value::Null
     }
-}
-
-/// A literal from `default_sql` may be of another type than its column, and is then left to the database.
-fn is_exact(value: &Value, ty: Type) -> bool {
-    Value::parse(&value.to_string(), ty).is_ok_and(|parsed| parsed == *value)
 }

@@ -32,6 +32,10 @@ impl<'a> Objects<'a> {
         }
     }
 
+    pub fn leaves_cells_open(&self) -> bool {
+        self.tables.iter().any(|(table, rows)| table.leaves_cells_open(rows.iter().copied()))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.tables.is_empty() && self.views.is_empty() && self.spent_hints.is_empty()
     }

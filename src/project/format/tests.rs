@@ -27,7 +27,7 @@ fn a_name_too_long_for_a_yaml_key_reads_back() {
 #[test]
 fn damage_is_refused_with_its_line() {
     let rows = [
-        ("version: 1", "version: 2", "has version 2"),
+        ("version: 1", "version: 3", "has version 3"),
         ("version: 1", "", "snapshot.yaml:1: expected `version: 1`"),
         ("tables:", "<<<<<<< HEAD\ntables:", "snapshot.yaml:3: a merge left conflict markers"),
         ("naming:", "nameing:", "snapshot.yaml:7: unknown key `nameing`"),

@@ -8,8 +8,8 @@ use std::borrow::Cow;
 
 use super::row::{Cells, Given, Seeder};
 use crate::mapping::MemberKind;
-use crate::model::{Csv, FileId, Property};
-use crate::schema::{Type, Value};
+use crate::model::{Csv, FileId, Place, Property};
+use crate::schema::{ModelPath, Type, Value};
 use crate::yaml::{Document, Span};
 use header::{Header, Heading};
 use records::Field;
@@ -29,6 +29,19 @@ struct Style {
     /// The model says so, and no cell can say otherwise.
     declared: Option<usize>,
     separator: char,
+}
+
+/// A cell with two readings, of which the model has not chosen one.
+#[derive(Debug)]
+pub(crate) struct Guess {
+    pub place: Place,
+    pub path: ModelPath,
+    pub is_number: bool,
+    pub taken: Value,
+    pub other: Value,
+    /// Its row's key, and what that is in the other reading.
+    pub key: Vec<Value>,
+    pub other_key: Vec<Value>,
 }
 
 impl Seeder<'_> {
@@ -131,9 +144,14 @@ impl Seeder<'_> {
                 Err(error) => return self.fault(file.at(*span), error.message.clone(), "write an owned value as JSON"),
             }
         }
+        let mut others = Vec::new();
         for (position, field, property, style) in named() {
             let Some(property) = property.filter(|_| !field.text.is_empty()) else { continue };
-            let given = self.cell(file, field, property, self.spelled_as(Heading::Member(position)), style);
+            let ty = self.spelled_as(Heading::Member(position));
+            let given = self.cell(file, field, property, ty, style);
+            if let (Given::Value(taken), None) = (&given, style.declared) {
+                others.extend(other_reading(field.text.trim(), ty, taken).map(|other| (position, other)));
+            }
             self.set(position, file.at(field.span).holding(given), &mut cells);
         }
         for (position, field, property, _) in named() {
@@ -143,6 +161,29 @@ impl Seeder<'_> {
             }
         }
         self.add_row(&cells, row);
+        self.note_guesses(&cells, &others);
+    }
+
+    /// `others` are the readings that were not taken, each with its member's position.
+    fn note_guesses(&mut self, cells: &Cells<'_>, others: &[(usize, Value)]) {
+        let taken = |position: usize| match cells[position].as_deref() {
+            Some(Given::Value(value)) => Some(value.clone()),
+            _ => None,
+        };
+        let other = |position| others.iter().find(|(at, _)| *at == position).map(|(_, other)| other.clone());
+        let guess = |(position, value): &(usize, Value)| {
+            Some(Guess {
+                place: cells[*position].as_ref()?.place,
+                path: self.mapped.members[*position].path.clone(),
+                is_number: self.spelled_as(Heading::Member(*position)).is_number(),
+                taken: taken(*position)?,
+                other: value.clone(),
+                key: self.key_members().map(taken).collect::<Option<_>>()?,
+                other_key: self.key_members().map(|part| other(part).or_else(|| taken(part))).collect::<Option<_>>()?,
+            })
+        };
+        let guesses: Vec<Guess> = others.iter().filter_map(guess).collect();
+        self.seeds.guesses.extend(guesses);
     }
 
     /// An empty cell is an omitted value, but for text that could be nothing else than empty.
@@ -200,6 +241,16 @@ fn is_plain(text: &str, ty: Type) -> bool {
         _ if ty.is_number() => bytes.iter().all(u8::is_ascii_digit),
         _ => ty.is_string(),
     }
+}
+
+/// The value that `word` would be in the other convention, if that is another one.
+fn other_reading(word: &str, ty: Type, taken: &Value) -> Option<Value> {
+    let readings = (!is_plain(word, ty)).then(|| spelling::readings(word, ty))?;
+    let value = |text: String| {
+        let text = if ty.is_integer() { spelling::whole_number(&text)? } else { text };
+        Value::parse(&text, ty).ok()
+    };
+    readings.into_iter().flatten().filter_map(value).find(|value| value != taken)
 }
 
 /// The reading that is meant, if there is any; or a message and a hint.
