@@ -87,6 +87,7 @@ fn compare<'a>(
         lost,
         losses: changes,
         warnings: outcome.warnings,
+        converts_within_a_type: outcome.converts_within_a_type,
     };
     seeds::compare(&mut plan, &sides, is_down);
     (plan, outcome.refusals)

@@ -22,6 +22,8 @@ pub(crate) struct Plan<'a> {
     pub(super) losses: Vec<super::Change>,
     /// What the model's author should look at again.
     pub warnings: Vec<String>,
+    /// Whether a `convert` acts on a property that is only renamed.
+    pub converts_within_a_type: bool,
 }
 
 pub(crate) struct Lost {

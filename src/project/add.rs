@@ -119,18 +119,23 @@ impl Project {
         let (new, hints) = if request.empty { (&old, Vec::new()) } else { (&settled.schema, settled.hints) };
         let write_sql = || -> Result<_> {
             if request.empty {
-                return Ok((Vec::new(), Vec::new(), sql::blank_files(&providers)?));
+                return Ok((Vec::new(), Vec::new(), 1, sql::blank_files(&providers)?));
             }
             let plans = Plans::new(&old, new, &hints).map_err(|refusals| source.refuse(&refusals))?;
-            Ok((in_words(&plans.up), plans.up.warnings.clone(), plans.files(&providers, request.online)?))
+            Ok((
+                in_words(&plans.up),
+                plans.up.warnings.clone(),
+                plans.version(),
+                plans.files(&providers, request.online)?,
+            ))
         };
         let write_yaml = || (snapshot::write(&next_objects(&old, new)), manifest::body(&delta::between(&old, new)));
         let (sql, (new_snapshot, body)) = both(write_sql, write_yaml);
-        let (changes, warnings, files) = sql?;
+        let (changes, warnings, version, files) = sql?;
         // The process is about to end, and freeing a large model piece by piece would only delay that.
         std::mem::forget((source, old, settled.schema));
         let header = Header {
-            version: sql::version(&files),
+            version: sql::version(&files).max(version),
             replaces: Vec::new(),
             dbx: THIS_DBX.to_owned(),
             follows: Lineage::of(&ids).digest(),

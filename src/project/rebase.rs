@@ -169,7 +169,7 @@ impl Rebase {
         if worded_otherwise.is_empty() {
             header = Header { version: 1, dbx: THIS_DBX.to_owned(), ..header };
         }
-        header.version = header.version.max(sql::version(&files));
+        header.version = header.version.max(sql::version(&files)).max(plans.version());
         self.rewritten.push(Rewritten { id: entry.id.clone(), why, files: changed, changes: in_words(&plans.up) });
         Ok(header.write(&manifest::body(&delta::between(plans.up.old, plans.up.new))))
     }

@@ -6,7 +6,7 @@ use super::parallel::both;
 use crate::database::{self, Item};
 use crate::diff::{self, Change, Plan, Refusal, Risk};
 use crate::migrations::{Direction, Directive, NO_TRANSACTION, SqlFile};
-use crate::schema::{Hint, Schema};
+use crate::schema::{Hint, Schema, Table};
 use crate::{Provider, Result, dialect};
 
 pub(super) const DIRECTIONS: [Direction; 2] = [Direction::Up, Direction::Down];
@@ -23,6 +23,17 @@ impl<'a> Plans<'a> {
     pub fn new(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Result<Self, Vec<Refusal>> {
         let (up, down) = both(|| diff::up(old, new, hints), || diff::down(old, new, hints));
         up.map(|up| Self { down: down.undoing(&up), up })
+    }
+
+    /// The lowest version of `migration.yaml` whose readers would make the same plan from it.
+    pub fn version(&self) -> u32 {
+        let up = &self.up;
+        let is_open = |table: &Table| table.leaves_cells_open(table.seed.rows.iter().map(Vec::as_slice));
+        let mut touched =
+            (0..up.tables.len()).filter(|&table| up.predecessor(table).is_some() && !up.leaves_alone(table));
+        let has_open_cells =
+            touched.any(|table| is_open(&up.new.tables[table]) || up.predecessor(table).is_some_and(is_open));
+        if up.converts_within_a_type || has_open_cells { 2 } else { 1 }
     }
 
     pub fn files(&self, providers: &[Provider], online: bool) -> Result<Files> {

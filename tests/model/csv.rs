@@ -1,7 +1,7 @@
 //! CSV seeds as people and spreadsheets save them.
 
-use crate::script;
 use crate::support::{self, Project};
+use crate::{model, script, update};
 
 const CLEAN: &str = "Id,Name,UnitPrice,Stock,Active,Since\n\
                      1,\"Café, \"\"crème\"\"\",1234.50,12000,true,2020-01-31\n\
@@ -90,5 +90,75 @@ entities:
         assert_eq!(db.value("SELECT id FROM shops WHERE site_city IS NULL AND site_zip IS NULL"), "2");
         assert_eq!(db.value("SELECT shop_id FROM stops WHERE id = 7"), "1");
         assert_eq!(project.read(project.migration_file("Second", "sqlite.up.sql")).matches("UPDATE").count(), 1);
+    }
+}
+
+fn parts(options: &str) -> String {
+    let properties = r#"Id: int, Weight: "decimal(10,3)", Price: "decimal(10,2)""#;
+    model(&format!("entities: {{ Part: {{ properties: {{ {properties} }}, seed: {{ csv: parts.csv, {options} }} }} }}"))
+}
+
+#[test]
+fn a_new_row_does_not_change_how_the_old_ones_are_read() {
+    for db in support::databases() {
+        let project = Project::new();
+        project.write("parts.csv", "Id,Weight,Price\n1,1.250,3\n");
+        project.add("First", &parts("")).succeeds();
+        project.write("parts.csv", "Id,Weight,Price\n1,1.250,3\n2,2,\"4,5\"\n");
+        let before = project.files();
+        project.add("Second", &parts("")).fails().says("parts.csv:2").says("decimal_mark");
+        assert_eq!(project.files(), before);
+
+        // A row that reads alike needs no word, and neither does an edit of the cell itself.
+        project.write("parts.csv", "Id,Weight,Price\n1,1.500,3\n2,2,4.5\n");
+        project.add("Second", &parts("")).succeeds();
+        update(&project, &db);
+        assert_eq!(db.value("SELECT id FROM parts WHERE weight = 1.5"), "1");
+        project.write("parts.csv", "Id,Weight,Price\n1,1.500,3\n2,2,\"4,5\"\n");
+        project.add("Third", &parts("decimal_mark: comma")).succeeds();
+        update(&project, &db);
+        assert_eq!(db.value("SELECT id FROM parts WHERE weight = 1500"), "1");
+    }
+}
+
+#[test]
+fn a_changed_reading_is_seen_in_dates_keys_and_json_and_through_a_rename() {
+    let rows = [
+        (
+            "properties: { Id: int, Day: date }",
+            "properties: { Id: int, Day: date }",
+            "Id,Day\n1,01.02.2020\n",
+            "2,01.13.2020",
+        ),
+        (
+            "key: Day, properties: { Day: date, N: int }",
+            "key: Day, properties: { Day: date, N: int }",
+            "Day,N\n01.02.2020,1\n",
+            "01.13.2020,2",
+        ),
+        (
+            "properties: { Id: int }, owns: { At: { type: When, json: true } }",
+            "properties: { Id: int }, owns: { At: { type: When, json: true } }",
+            "Id,At.Day\n1,01.02.2020\n",
+            "2,01.13.2020",
+        ),
+        (
+            "properties: { Id: int, Day: date }",
+            "properties: { Id: int, On: { type: date, was: Day, column: day } }",
+            "Id,day\n1,01.02.2020\n",
+            "2,01.13.2020",
+        ),
+    ];
+    let feasts = |entity| {
+        model(&format!(
+            "owned: {{ When: {{ properties: {{ Day: date }} }} }}\nentities: {{ Feast: {{ {entity}, seed: {{ csv: days.csv }} }} }}"
+        ))
+    };
+    for (before, after, csv, row) in rows {
+        let project = Project::new();
+        project.write("days.csv", csv);
+        project.add("First", &feasts(before)).succeeds();
+        project.write("days.csv", format!("{csv}{row}"));
+        project.add("Second", &feasts(after)).fails().says("has 2020-02-01").says("date_order");
     }
 }

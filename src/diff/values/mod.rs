@@ -58,6 +58,7 @@ pub(super) struct Outcome {
     /// Those among them that were refused.
     pub broken_hints: BTreeSet<Hint>,
     pub warnings: Vec<String>,
+    pub converts_within_a_type: bool,
     /// The old places whose values live on, by table, column and the names of members.
     pub kept: HashSet<(usize, usize, Vec<String>)>,
 }

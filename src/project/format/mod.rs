@@ -85,7 +85,7 @@ pub(super) fn read_file<T>(
         return Err(damaged(index + 1, "a merge left conflict markers here"));
     }
     if stated.is_none_or(|stated| stated == 0) {
-        return Err(damaged(1, &format!("expected `version: {version}`")));
+        return Err(damaged(1, "expected `version: 1`, or a later one"));
     }
     read(Document::parse(text).map_err(in_yaml)?.root()).map_err(in_yaml)
 }
