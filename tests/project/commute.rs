@@ -192,7 +192,7 @@ fn a_rename_does_not_commute_with_what_uses_the_name() {
 #[test]
 fn a_pair_that_commutes_runs_out_of_order() {
     let (postgres, both) = (&[Engine::Postgres][..], &Engine::ALL[..]);
-    let pairs: [(Edit, Edit, &[Engine]); 10] = [
+    let pairs: [(Edit, Edit, &[Engine]); 11] = [
         (ADD_NOTE, ADD_SIZE, both),
         (ADD_NOTE, FIX_VIEW, both),
         (ADD_ROW, ADD_NOTE, both),
@@ -200,6 +200,7 @@ fn a_pair_that_commutes_runs_out_of_order() {
         (REQUIRE_CODE, ADD_CHILD, both),
         (REQUIRE_CODE, &[("Name: string\n", "Name: string?\n")], both),
         (REQUIRE_CODE, FIX_VIEW, both),
+        (REQUIRE_CODE, &[("N: 2,", "N: 6,")], both),
         (WIDEN, ADD_INDEX, both),
         (REQUIRE_CODE, ADD_NOTE, postgres),
         // Both take the view down, and put back the same.

@@ -18,7 +18,7 @@ impl Footprint {
             object if rest.eat("RENAME TO") => self.rename(object, kind(rest.name()?), None),
             object if rest.eat("SET SCHEMA") => self.rename(object.clone(), object, None),
             Object::Table(_) => {
-                self.table(&name);
+                self.table(&name).redefined = true;
                 self.read(Some(&name), Cursor(&[]), Need::Names, None);
                 rest.skip(&["WITH CHECK", "WITH NOCHECK"]);
                 // In `DROP COLUMN a, b`, the verb stands once.
@@ -96,10 +96,13 @@ impl Footprint {
         let is_new = self.objects.get(&from).is_some_and(|definition| !definition.existed);
         let was_dropped = self.objects.get(&to).is_some_and(|definition| definition.existed);
         if let (Object::Table(copy), Object::Table(name), true) = (&from, &to, is_new && was_dropped) {
-            let recomputed = self.tables.remove(copy).unwrap_or_default().recomputed;
+            // What the copy takes over as it is has not been moved anywhere.
+            self.reads.retain(|read| read.owner.as_ref() != Some(&from));
+            let copy = self.tables.remove(copy).unwrap_or_default();
             let table = self.table(name);
             table.rebuilt = true;
-            table.recomputed.extend(recomputed);
+            table.copied.extend(copy.copied);
+            table.recomputed.extend(copy.recomputed);
         }
         self.define(from, End::Gone, table);
         self.define(to, End::Stored, table);

@@ -63,9 +63,19 @@ impl Footprint {
 }
 
 impl Table {
+    /// Whether `other` only writes single rows, in columns that this rebuild copies as they are.
+    fn copies_rows_of(&self, other: &Self) -> bool {
+        !(other.redefined || other.rebuilt)
+            && other
+                .changes
+                .iter()
+                .all(|(column, change)| matches!(change, Change::Cell(_)) && self.copied.contains(column))
+            && other.inserts.iter().all(|given| self.recomputed.is_empty() && *given == self.copied)
+    }
+
     fn clash(&self, other: &Self, name: &str) -> Option<Object> {
         // The copy has the columns, indexes and triggers that the table had when the file was written.
-        if self.rebuilt {
+        if self.rebuilt && !self.copies_rows_of(other) {
             return Some(Object::Table(name.to_owned()));
         }
         let collides = |(column, change): &&(String, Change)| {

@@ -60,7 +60,10 @@ struct Table {
     /// The columns that each INSERT gives values for.
     inserts: BTreeSet<BTreeSet<Name>>,
     deletes: bool,
-    /// The columns that an `INSERT … SELECT` fills with anything but their namesakes.
+    /// Whether any of its columns, constraints, indexes or triggers comes or goes.
+    redefined: bool,
+    /// The columns that an `INSERT … SELECT` fills with their namesakes, and those that it fills with anything else.
+    copied: BTreeSet<Name>,
     recomputed: BTreeSet<Name>,
     /// Whether a copy has taken its place.
     rebuilt: bool,
@@ -86,7 +89,7 @@ struct Read {
     /// `SELECT *`.
     all_columns: bool,
     need: Need,
-    /// The object that does the reading for as long as it exists.
+    /// The object that does the reading for as long as it exists, or the table that it fills.
     owner: Option<Object>,
 }
 

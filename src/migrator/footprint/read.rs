@@ -124,7 +124,7 @@ impl Footprint {
         definition.end = end;
         definition.tables.extend(table.cloned());
         if let Some(table) = table {
-            self.table(table);
+            self.table(table).redefined = true;
             self.read(Some(table), Cursor(&[]), Need::Names, None);
         }
     }
@@ -137,9 +137,9 @@ impl Footprint {
 
     /// Notes the names in `sql`, which may be columns of `table`.
     pub(super) fn read(&mut self, table: Option<&Name>, sql: Cursor<'_>, need: Need, owner: Option<&Object>) {
-        let mut names = sql.names();
-        names.extend(table.cloned());
-        self.reads.push(Read { names, all_columns: sql.has_star(), need, owner: owner.cloned() });
+        let mut read = Read { owner: owner.cloned(), ..Read::of(sql, need) };
+        read.names.extend(table.cloned());
+        self.reads.push(read);
     }
 
     /// Notes the keys that the foreign keys in `sql` refer to.
@@ -149,6 +149,12 @@ impl Footprint {
             let table = rest.name();
             self.read(table.as_ref(), rest.bracketed().unwrap_or(Cursor(&[])), Need::Meaning, owner);
         }
+    }
+}
+
+impl Read {
+    pub(super) fn of(sql: Cursor<'_>, need: Need) -> Self {
+        Self { names: sql.names(), all_columns: sql.has_star(), need, owner: None }
     }
 }
 

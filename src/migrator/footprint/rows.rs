@@ -2,7 +2,7 @@
 
 use super::cursor::Cursor;
 use super::read::NOISE;
-use super::{Change, Footprint, Name, Need};
+use super::{Change, Footprint, Name, Need, Object, Read};
 use crate::database::tokens::Kind;
 
 /// Each migration writes only the rows of its own tables here.
@@ -52,12 +52,19 @@ impl Footprint {
         if rest.has("SELECT") {
             let common_tables = whole.split(&["INSERT"]).0;
             self.read(None, common_tables, Need::Rows, None);
-            self.read(None, rest, Need::Rows, None);
-            let mut values = rest.after("SELECT").into_iter().flat_map(|query| query.split(&["FROM"]).0.list());
-            let mut is_copied = |column: &Name| {
-                values.next().is_some_and(|mut value| value.name().as_ref() == Some(column) && value.0.is_empty())
-            };
-            self.table(&table).recomputed.extend(columns.iter().filter(|column| !is_copied(column)).cloned());
+            self.read(None, rest, Need::Rows, Some(&Object::Table(table.clone())));
+            let (values, source) = rest.after("SELECT").unwrap_or(rest).split(&["FROM"]);
+            for (column, value) in columns.iter().zip(values.list()) {
+                let mut rest = value;
+                if rest.name().as_ref() == Some(column) && rest.0.is_empty() {
+                    self.table(&table).copied.insert(column.clone());
+                } else {
+                    self.table(&table).recomputed.insert(column.clone());
+                    let mut read = Read::of(value, Need::Rows);
+                    read.names.extend(source.into_iter().flat_map(Cursor::names));
+                    self.reads.push(read);
+                }
+            }
         }
         self.table(&table).inserts.insert(columns.into_iter().collect());
         Some(())
