@@ -26,7 +26,7 @@ fn all(site: &Site, tables: &[Table], condition: &str) -> Option<(String, Vec<Ve
         .filter(|_| !list.is_empty())
 }
 
-/// It never stops a migration, and a new table that takes values from this one alone gets it too.
+/// A new table that takes values from this one alone gets it too.
 pub fn grant(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
     let table = site.table(dice, |_| !site.is_sqlite())?;
     let (old_tables, old_fields) = (site.old.model.tables(), site.old.model.all_fields());
@@ -39,7 +39,7 @@ pub fn grant(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
     readable.extend(site.successor(&table));
     Some(HandMade {
         make: format!("GRANT SELECT ON {} TO {READER} /* {name} */", site.old.table_name(&table)),
-        may_stop: None,
+        may_stop: site.exchanges_values(&table).then(|| format!("privileges.*{READER}")),
         kept: all(site, &readable, &is_readable()),
         unmake: for_each(
             &relations_that_are("relkind = 'r'"),

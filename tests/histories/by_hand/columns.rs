@@ -4,7 +4,7 @@ use super::{Site, counts, for_each};
 use crate::dice::Dice;
 use crate::oracle::{Column, Source, Table, native_type};
 use crate::player::HandMade;
-use crate::sql::identifier;
+use crate::sql::{identifier, string};
 
 fn some_column(site: &Site, dice: &mut Dice) -> Option<(Table, Column)> {
     let table = site.table(dice, |_| true)?;
@@ -37,8 +37,7 @@ pub fn index(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
         (rows, unmake)
     };
     if let Some((_, now)) = home(site, &table, &column) {
-        rows +=
-            &format!(" AND {} = {}", if site.is_sqlite() { "name" } else { "attname" }, crate::sql::string(&now.name));
+        rows += &format!(" AND {} = {}", if site.is_sqlite() { "name" } else { "attname" }, string(&now.name));
     }
     Some(HandMade {
         make: format!("CREATE INDEX {name} ON {} ({part}){filter}", site.old.table_name(&table)),
@@ -77,6 +76,31 @@ pub fn check(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
         may_stop: site.disturbs(&table, &column).then(|| name.to_owned()),
         kept: counts(1, &format!("{rows} AND NOT convalidated")).filter(|_| must_stay(site, &table, &column)),
         unmake: for_each(&rows, &format!("'ALTER TABLE %s DROP CONSTRAINT {name}', conrelid::regclass")),
+    })
+}
+
+pub fn column_grant(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
+    // A role that every server has, and that no other object uses.
+    const READER: &str = "pg_signal_backend";
+    let (table, column) = some_column(site, dice).filter(|_| !site.is_sqlite())?;
+    let is_readable = |(table, column): (Table, Column)| {
+        let column = format!("attrelid = {} AND attname = {}", site.reference_to(&table), string(&column.name));
+        counts(
+            1,
+            &format!("pg_attribute WHERE {column} AND has_column_privilege('{READER}', attrelid, attnum, 'SELECT')"),
+        )
+    };
+    let granted = format!("pg_attribute, aclexplode(attacl) WHERE grantee = '{READER}'::regrole AND NOT attisdropped");
+    Some(HandMade {
+        make: format!(
+            "GRANT SELECT ({}) ON {} TO {READER} /* {name} */",
+            identifier(&column.name),
+            site.old.table_name(&table)
+        ),
+        may_stop: (site.disturbs(&table, &column) || site.exchanges_values(&table))
+            .then(|| format!("privileges.*{READER}")),
+        kept: home(site, &table, &column).and_then(is_readable),
+        unmake: for_each(&granted, &format!("'REVOKE ALL ON %s FROM {READER}', attrelid::regclass")),
     })
 }
 

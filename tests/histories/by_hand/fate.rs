@@ -15,10 +15,11 @@ impl Site<'_> {
         (is_same || !matches!(table.source, Source::Split(_))).then_some(now)
     }
 
-    /// Whether it holds users' values, other than the table's key, that are still somewhere afterwards.
+    /// Whether it holds users' values, other than its entity's key, that are still somewhere afterwards.
     pub(super) fn survives(&self, table: &Table, column: &Column) -> bool {
         let field = self.new.model.all_fields().remove(&column.id);
-        !table.key.contains(&column.id) && field.is_some_and(|field| field.property.origin == Origin::User)
+        let is_key = table.entity().is_some_and(|entity| self.old.model.entity(entity).key.contains(&column.id));
+        !is_key && field.is_some_and(|field| field.property.origin == Origin::User)
     }
 
     /// Whether the column is dropped, moved or computed anew.
@@ -47,6 +48,19 @@ impl Site<'_> {
         };
         others.any(|other| other.entity().is_some_and(|entity| family.contains(&entity)) && takes_values(&other))
             || table.columns.iter().filter(is_followed).any(|column| self.disturbs(table, column))
+    }
+
+    /// Whether values may move between it and another table that exists already.
+    pub(super) fn exchanges_values(&self, table: &Table) -> bool {
+        let is_kin = |other: &Table| {
+            let (ours, theirs) = (table.entity(), other.entity());
+            let depends = |one: Option<Id>, on: Option<Id>| {
+                one.and_then(|one| self.old.model.entity(one).principal()).is_some_and(|key| Some(key.to) == on)
+            };
+            ours == theirs || depends(ours, theirs) || depends(theirs, ours)
+        };
+        let mut others = self.old.model.tables().into_iter().filter(|other| other.id != table.id && is_kin(other));
+        others.any(|other| self.lets_values_out(table) || self.lets_values_out(&other))
     }
 
     /// The other tables that its columns move to.

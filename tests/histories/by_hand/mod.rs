@@ -21,6 +21,7 @@ pub const KINDS: &[(&str, Maker)] = &[
     ("index", columns::index),
     ("view", columns::view),
     ("check", columns::check),
+    ("peephole", columns::column_grant),
     ("spoiler", triggers::spoiler),
     ("witness", triggers::witness),
     ("instead", triggers::on_view),

@@ -12,9 +12,9 @@ pub fn message(old: &Model, new: &Model, causes: &BTreeSet<(Cause, Id)>) -> Stri
         match cause {
             Cause::Unconvertible => named("would not survive|too large"),
             Cause::RemovedMember => named("removed member"),
-            // The enum's own check may be the one to find it.
+            // In a column it is the enum's own check or codebook that finds it.
             Cause::NoMember => {
-                format!("{}|check constraint[^\\n]*{}", named("no member of its enum"), names(old, new, id))
+                format!("{}|foreign key|check constraint[^\\n]*{}", named("no member of its enum"), names(old, new, id))
             }
             Cause::Missing => named("is required"),
             Cause::Duplicate => "unique (constraint|index)".to_owned(),
