@@ -16,7 +16,10 @@ pub fn message(old: &Model, new: &Model, causes: &BTreeSet<(Cause, Id)>) -> Stri
             Cause::NoMember => {
                 format!("{}|foreign key|check constraint[^\\n]*{}", named("no member of its enum"), names(old, new, id))
             }
-            Cause::Missing => named("is required"),
+            // An online migration leaves it to a check.
+            Cause::Missing => {
+                format!("{}|check constraint .dbx_not_null_{}", named("is required"), names(old, new, id))
+            }
             Cause::Duplicate => "unique (constraint|index)".to_owned(),
             Cause::Check => "check constraint".to_owned(),
             Cause::Dangling => "refer to a removed seed row|removed seed row .* still holds".to_owned(),
