@@ -10,6 +10,8 @@ const TABLES: &str = "CREATE TABLE notes (id int PRIMARY KEY, body text); INSERT
     CREATE TABLE pins (note int REFERENCES notes DEFERRABLE INITIALLY DEFERRED);
     CREATE VIEW bodies AS SELECT body FROM notes;
     CREATE FUNCTION first_body() RETURNS text LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT min(body) FROM notes); END';
+    CREATE FUNCTION copy() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO kept SELECT body FROM public.notes; RETURN NULL; END';
+    CREATE TABLE requests (n int); CREATE TRIGGER copy AFTER INSERT ON requests EXECUTE FUNCTION copy();
     DO $$ DECLARE t text; BEGIN FOREACH t IN ARRAY '{notes,tags,pins,other}'::text[] LOOP
         EXECUTE format('ALTER TABLE %I ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY', t);
     END LOOP; END $$;";
@@ -36,6 +38,7 @@ fn every_row_is_seen_and_the_tables_end_as_the_file_says() {
     let Some(db) = database().map(Database::stay_connected) else { return };
     for (file, kept, still_forced) in [
         (COPY, "a b", ALL),
+        ("INSERT INTO requests VALUES (1)", "a b", ALL),
         ("INSERT INTO kept SELECT body FROM bodies", "a b", ALL),
         ("INSERT INTO kept VALUES (first_body())", "a", ALL),
         ("ALTER TABLE notes RENAME TO memos; INSERT INTO kept SELECT body FROM memos", "a b", "memos other pins tags"),

@@ -125,7 +125,7 @@ BEGIN
             FROM unnest(tables, strengths) AS asked (id, strength) JOIN pg_class c ON c.oid = id
             WHERE relkind IN ('r', 'p') AND has_table_privilege(id, 'UPDATE, DELETE, TRUNCATE')
             OR relkind IN ('v', 'm') AND strength = 8 AND pg_has_role(relowner, 'USAGE')
-            GROUP BY c.oid
+            GROUP BY c.oid, relkind, relowner, relname, relnamespace
             ORDER BY array_position(missed, c.oid), CASE WHEN relkind IN ('v', 'm') THEN c.oid END DESC NULLS LAST,
                 max(strength) DESC, relname, relnamespace
         LOOP
