@@ -121,6 +121,8 @@ pub(crate) struct SeedCell {
     /// What the row would hold without the update, where that is known.
     pub was: Option<Value>,
     pub value: Value,
+    /// For JSON of which only some members change: the new document, over the row as the migration has left it.
+    pub edit: Option<Expr>,
 }
 
 impl SeedChanges {

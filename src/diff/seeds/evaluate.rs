@@ -9,7 +9,6 @@ use bigdecimal::{BigDecimal, RoundingMode};
 use serde_json::Value as Json;
 
 use crate::diff::casts::cast_value;
-use crate::diff::identity::Place;
 use crate::schema::{BinaryOp, Expr, Function, Link, Schema, Seed, Table, Type, Value};
 
 /// Stands for a member that only the database can tell, so that the rest of its document can still be compared.
@@ -205,7 +204,7 @@ fn binary(op: BinaryOp, left: Value, right: Value) -> Option<Value> {
     }
 }
 
-fn encode(value: &Value) -> Option<Json> {
+pub(super) fn encode(value: &Value) -> Option<Json> {
     Some(match value {
         Value::Default => return None,
         Value::Null => Json::Null,
@@ -227,34 +226,5 @@ pub(super) fn member_value(member: &Json, ty: Type) -> Option<Value> {
         Some(text) if text == UNKNOWN => None,
         Some(_) if ty == Type::Json => Some(Value::Json(member.to_string())),
         Some(text) => Value::parse(&text, ty).ok(),
-    }
-}
-
-/// Whether a member's seed value may differ from its predicted one, which comes second.
-pub(super) type Excuse<'e> = dyn Fn(&Place<'_>, &Value, Option<&Value>) -> bool + 'e;
-
-/// Whether the predicted document at `place` holds the values of the seed's, however they spell them.
-pub(super) fn same_document(predicted: &Value, seeded: &Value, place: &Place<'_>, excuse: &Excuse<'_>) -> bool {
-    encode(predicted).zip(encode(seeded)).is_some_and(|(a, b)| same_json(&a, &b, place, excuse))
-}
-
-fn same_json(a: &Json, b: &Json, place: &Place<'_>, excuse: &Excuse<'_>) -> bool {
-    match (a, b) {
-        (Json::Array(a), Json::Array(b)) => {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_json(a, b, place, excuse))
-        }
-        (Json::Object(_), Json::Object(_)) => place.children().iter().all(|inner| {
-            let Some(member) = inner.members.last() else { return true };
-            let (a, b) = (&a[&member.name], &b[&member.name]);
-            if member.nested.is_some() {
-                return same_json(a, b, inner, excuse);
-            }
-            let (predicted, seeded) = (member_value(a, member.ty), member_value(b, member.ty));
-            a == b
-                || seeded.is_some_and(|seeded| {
-                    predicted.as_ref() == Some(&seeded) || excuse(inner, &seeded, predicted.as_ref())
-                })
-        }),
-        _ => a == b,
     }
 }

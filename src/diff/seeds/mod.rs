@@ -1,5 +1,6 @@
 //! Compares seed rows by key, after the plan's renames, moves and conversions have been applied to the old ones.
 
+mod documents;
 mod evaluate;
 mod unsaid;
 
@@ -11,7 +12,8 @@ use super::plan::{Check, Plan, Preparation, SeedCell, SeedChanges, SeedUpdate};
 use super::{Change, Risk, Sides, owner_key};
 use crate::schema::{BinaryOp, Column, Expr, ModelPath, Role, Schema, Table, Value};
 use crate::steps::GuardKind;
-use evaluate::{Evaluator, Row, same_document};
+use documents::Edit;
+use evaluate::{Evaluator, Row};
 use unsaid::Passage;
 pub(super) use unsaid::{cells_to_leave_open, leave_open, seeded};
 
@@ -149,10 +151,9 @@ impl Comparison {
             let (was, value) = (predicted(position), new_value(column));
             let field = Place::of_column(arrival.sides.new, arrival.table, position);
             let had_value = expr.any(&|part| matches!(part, Expr::Column { .. }));
-            let same = match (&was, &column.json) {
-                (Some(was), Some(_)) => same_document(was, &value, &field, &|member, value, was| {
-                    passage.says_nothing_of(member, value, was)
-                }),
+            let edit = was.as_ref().filter(|_| column.json.is_some()).map(|was| passage.edit(was, &value, &field));
+            let same = match (&was, &edit) {
+                (_, Some(edit)) => matches!(edit, Edit::None),
                 _ if value == Value::Default && !had_value => true,
                 (was, _) => was.as_ref().map_or(value == Value::Default && !fails(position), |was| *was == value),
             };
@@ -173,7 +174,8 @@ impl Comparison {
                 self.overrides.entry((arrival.added, position)).or_default().push((old_row, value.clone()));
             }
             if !same {
-                cells.push(SeedCell { column: position, was, value });
+                let edit = if let Some(Edit::Members(edit)) = edit { Some(edit) } else { None };
+                cells.push(SeedCell { column: position, was, value, edit });
             }
         }
         if !cells.is_empty() {

@@ -8,6 +8,9 @@ use crate::diff::casts::{Cast, classify};
 use crate::diff::identity::Place;
 use crate::schema::{Hint, HintKind, HintSql, Intent, ModelPath, WrittenHint};
 
+/// Added to the path of a second record, for a backfill whose column has been required and then optional again.
+const FINISHED: &str = "#finished";
+
 /// A hint at one of the places that it reaches.
 struct Use<'a> {
     hint: Hint,
@@ -15,6 +18,8 @@ struct Use<'a> {
     source: Option<Place<'a>>,
     /// Whether the snapshot records it here.
     is_recorded: bool,
+    /// Whether it is a backfill that has seen its column required.
+    is_finished: bool,
     /// The texts by which to know it from now on.
     texts: Vec<HintSql>,
 }
@@ -53,7 +58,10 @@ pub(super) fn judge<'a>(sides: &Sides<'a>, intent: &'a Intent, verdict: &mut Ver
         let is_convert = matches!(written.kind, HintKind::Convert(_));
         if is_spent || has_acted || uses.iter().any(|each| is_convert || each.source.is_none()) {
             verdict.spent.extend(written.shared.iter().map(|shared| written.at(shared)));
-            for Use { hint, texts, .. } in uses {
+            for Use { hint, field, is_finished, texts, .. } in uses {
+                if is_finished && field.is_some_and(|field| !field.required()) {
+                    verdict.spent.insert(written.at(&hint.path.child(FINISHED)));
+                }
                 let kind = if is_convert { HintKind::Convert } else { HintKind::Backfill };
                 verdict.spent.extend(texts.into_iter().map(|sql| Hint { path: hint.path.clone(), kind: kind(sql) }));
             }
@@ -93,7 +101,10 @@ fn look_up<'a>(sides: &Sides<'a>, renames: &[Hint], written: &'a WrittenHint) ->
         }
         texts.retain(|text| !wording.is_among([text], None));
         texts.push(sql.clone());
-        Use { hint: written.at(path), field, source, is_recorded, texts }
+        let is_finished = matches!(written.kind, HintKind::Backfill(_))
+            && is_recorded
+            && source.as_ref().is_some_and(|old| old.required() || !records(&old.path().child(FINISHED)).is_empty());
+        Use { hint: written.at(path), field, source, is_recorded, is_finished, texts }
     };
     let uses: Vec<Use<'a>> = written.paths.iter().map(at).collect();
     let is_spent = uses.iter().any(|each| each.is_recorded)
@@ -131,7 +142,10 @@ impl Use<'_> {
 
     /// A column is often added as optional and required later. Its backfill is written for both halves of that.
     fn completes_its_backfill(&self) -> bool {
-        matches!(self.hint.kind, HintKind::Backfill(_)) && self.is_recorded && self.becomes_required()
+        matches!(self.hint.kind, HintKind::Backfill(_))
+            && self.is_recorded
+            && !self.is_finished
+            && self.becomes_required()
     }
 
     /// Whether this change is one that a spent hint could be taken to describe.
@@ -153,9 +167,7 @@ impl Use<'_> {
     fn idleness(&self) -> String {
         let why = match (&self.hint.kind, &self.source) {
             (HintKind::Convert(_), None) => "the property is new; `was` gives it old values, and `backfill` new ones",
-            (HintKind::Convert(_), Some(_)) => {
-                "it needs a change of the property's type or name, and it will not wait for one in a later migration"
-            }
+            (HintKind::Convert(_), Some(_)) => "it needs a change of the property's type or name in the same migration",
             (_, None) => "no existing row gets the property",
             (_, Some(_)) => "the property is not new, and does not become required",
         };

@@ -150,8 +150,23 @@ impl<'a> Phases<'a, '_> {
                 .for_each(|key| self.cascade_seed_updates(table, key));
             for update in &plan.tables[index].seed.updates {
                 let key = key_of(table).into_iter().zip(table.seed.rows[update.row].iter().cloned()).collect();
-                let set = update.cells.iter().map(|cell| (&table.columns[cell.column], cell.value.clone())).collect();
-                self.steps.push(Step::UpdateRow { table: table.name.clone(), key, set });
+                let (whole, edited): (Vec<_>, Vec<_>) = update.cells.iter().partition(|cell| cell.edit.is_none());
+                if !whole.is_empty() {
+                    let set = whole.iter().map(|cell| (&table.columns[cell.column], cell.value.clone())).collect();
+                    self.steps.push(Step::UpdateRow { table: table.name.clone(), key, set });
+                }
+                if !edited.is_empty() {
+                    let set = edited
+                        .iter()
+                        .filter_map(|cell| Some((table.columns[cell.column].name.clone(), cell.edit.clone()?)));
+                    let filter = has_key(table, &[update.row]);
+                    self.steps.push(Step::Update {
+                        table: table.name.clone(),
+                        set: set.collect(),
+                        filter,
+                        is_seeding: true,
+                    });
+                }
             }
             if !self.seeds_first(index) {
                 self.insert_seed_rows(index);
