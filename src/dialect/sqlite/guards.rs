@@ -85,10 +85,10 @@ pub(super) fn hand_made_objects(table: &TableName) -> String {
     )
 }
 
-pub(super) fn not_arrived<'a>(table: &str, columns: impl Iterator<Item = &'a str>, missed: &Source<'_>) -> String {
+pub(super) fn not_arrived<'a>(table: &str, columns: impl Iterator<Item = &'a str>, missing: &str) -> String {
     let message =
         opening(&format!("not every value has arrived in {table} ({}): ", columns.collect::<Vec<_>>().join(", ")));
-    format!("{}\n{}\nGROUP BY NULL", stop(&format!("{message} || count(*) || ' missing'")), missed.clauses(""))
+    format!("{}\n{missing}\nGROUP BY NULL", stop(&format!("{message} || count(*) || ' missing'")))
 }
 
 /// For a table whose values have moved, or a view that the model no longer has. `known` are the model's indexes.

@@ -2,6 +2,8 @@
 //!
 //! They compute the values again, so they leave out those that could differ the second time. What could swallow such a
 //! value, a trigger or an ON CONFLICT clause, has no say in any of these writes.
+//!
+//! A value stands no deeper in its guard than in its write, since before 3.46 SQLite's parser has a small stack.
 
 use super::{Sqlite, guards};
 use crate::Result;
@@ -28,15 +30,12 @@ pub(super) fn updated(table: &TableName, set: &[(String, Expr)], filter: Option<
     let mut source = Source::new(&Sqlite, &Rows { table: table.clone(), elements_of: None, filter: filter.cloned() })?;
     let proven: Vec<_> = set.iter().filter(|(_, value)| can_repeat(value)).collect();
     let differs = |(name, value): &&(String, Expr)| {
-        Ok(Sql::comparison(format!(
-            "{} IS NOT {}",
-            Sqlite.quote(name),
-            source.printer.value(value)?.at(Level::Operator)
-        )))
+        let value = source.printer.value(value)?.at(Level::Operator);
+        Ok(Sql::comparison(format!("{value} IS NOT {}", Sqlite.quote(name))))
     };
     let Some(differs) = Sql::any(proven.iter().map(differs).collect::<Result<Vec<_>>>()?) else { return Ok(None) };
     source.narrow(differs);
-    Ok(Some(guards::not_arrived(&table.name, proven.iter().map(|(name, _)| name.as_str()), &source)))
+    Ok(Some(guards::not_arrived(&table.name, proven.iter().map(|(name, _)| name.as_str()), &source.clauses(""))))
 }
 
 /// `name` is what the user calls the table `into`.
@@ -45,14 +44,20 @@ pub(super) fn copied(into: &TableName, name: &str, columns: &[&(String, Expr)], 
     if proven.is_empty() || !rows.filter.iter().chain(&rows.elements_of).all(is_repeatable) {
         return Ok(None);
     }
-    let mut source = Source::new(&Sqlite, rows)?;
-    let (inner, alias) = source.printer.nested("arrived");
-    let values: Result<Vec<String>> = proven.iter().map(|(_, value)| Ok(inner.value(value)?.text)).collect();
-    source.narrow(Sql::comparison(format!(
-        "NOT EXISTS (SELECT 1 FROM {} AS {alias}\n    WHERE ({})\n    IS ({}))",
+    let source = Source::new(&Sqlite, rows)?;
+    let values: Result<Vec<String>> = proven.iter().map(|(_, value)| Ok(source.printer.value(value)?.text)).collect();
+    let names = |row: &str| list(proven.iter().map(|(name, _)| format!("{row}{}", Sqlite.quote(name))));
+    let missing = format!(
+        "FROM dbx_sent AS sent\nWHERE NOT EXISTS (SELECT 1 FROM {} AS arrived\n    WHERE ({})\n    IS ({}))",
         Sqlite.quote_table(into),
-        list(proven.iter().map(|(name, _)| format!("{alias}.{}", Sqlite.quote(name)))),
-        list(values?)
-    )));
-    Ok(Some(guards::not_arrived(name, proven.iter().map(|(name, _)| name.as_str()), &source)))
+        names("arrived."),
+        names("sent.")
+    );
+    Ok(Some(format!(
+        "WITH dbx_sent ({}) AS (\n    SELECT {}\n{})\n{}",
+        names(""),
+        list(values?),
+        source.clauses("    "),
+        guards::not_arrived(name, proven.iter().map(|(name, _)| name.as_str()), &missing)
+    )))
 }

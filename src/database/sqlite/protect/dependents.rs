@@ -2,7 +2,7 @@
 //!
 //! `columns` is always a query for names, in a column called `name`.
 
-use super::super::{literal, quoted};
+use super::super::{SYNTAX, literal, quoted};
 use super::{Check, replaced};
 
 const QUOTES: &str = "\"'`[]";
@@ -47,10 +47,25 @@ pub(super) fn columns_missing_from(copy: &str, table: &str) -> String {
     format!("{} WHERE name COLLATE NOCASE NOT IN ({})", names(table), names(copy))
 }
 
+/// Before 3.46 SQLite's parser has a small stack, which a value may already fill. A deeper one is taken to change.
+const DEEPEST_COMPARED: usize = 4;
+
+fn nesting(sql: &str) -> usize {
+    let depths = SYNTAX.code(sql).scan(0_usize, |depth, token| {
+        *depth = (*depth + usize::from(token.is_any(&["(", "CASE"])))
+            .saturating_sub(usize::from(token.is_any(&[")", "END"])));
+        Some(*depth)
+    });
+    depths.max().unwrap_or(0)
+}
+
 /// The columns of which some row is about to get another value. A query reads the table only if it gets to them.
 pub(super) fn changing_columns<'v>(table: &str, values: impl Iterator<Item = (&'v str, &'v str)>) -> Option<String> {
     // The outer SELECT gives the name a meaning if the table has no such column yet.
     let row = |(column, value): (&str, &str)| {
+        if nesting(value) > DEEPEST_COMPARED {
+            return format!("({})", literal(column));
+        }
         let name = if column == "rowid" { "_rowid_".to_owned() } else { quoted(column) };
         format!(
             "((SELECT {} FROM (SELECT NULL AS {name}) WHERE EXISTS (SELECT 1 FROM {} WHERE ({value}) IS NOT {name})))",
@@ -82,12 +97,13 @@ pub(super) fn full_text_loses(tables: &[&str], columns: Option<&str>, dropped: &
 
 /// The virtual tables that hold values of `columns`, or else of every row: each `name`, and whether it `rebuilds` itself.
 pub(super) fn stale_indexes(table: &str, columns: Option<&str>, dropped: &[&str]) -> String {
+    let with = columns.map(|columns| format!("WITH dbx_changing AS ({columns})\n")).unwrap_or_default();
     let among = |condition: &str| match columns {
-        Some(columns) => format!("EXISTS (SELECT 1 FROM ({columns}) c\n    WHERE {condition})"),
+        Some(_) => format!("EXISTS (SELECT 1 FROM dbx_changing c\n    WHERE {condition})"),
         None => "1".to_owned(),
     };
     format!(
-        "SELECT v.name, v.arguments GLOB '*,content=[^,]*' AS rebuilds\nFROM {} v\nWHERE {} AND CASE WHEN instr(v.arguments, {})\nTHEN {}\n\
+        "{with}SELECT v.name, v.arguments GLOB '*,content=[^,]*' AS rebuilds\nFROM {} v\nWHERE {} AND CASE WHEN instr(v.arguments, {})\nTHEN {}\n\
          ELSE EXISTS (SELECT 1 FROM {} g\n    WHERE CASE WHEN instr(g.words, ' ' || lower(v.name) || ' ') THEN {} END) END",
         virtual_tables(),
         is_none_of("v.name", dropped),
@@ -116,11 +132,11 @@ pub(super) fn trigger_loses(table: &str, columns: &str, dropped: &[&str]) -> Che
 pub(super) fn reference_left_behind(table: &str, columns: &str, remade: &[&str], written: &[&str]) -> Check {
     let table = literal(table);
     Check::new(format!(
-        "SELECT t.name || '.' || f.\"from\" || ' refers to ' || {table} || ', whose key this migration converts; \
+        "WITH dbx_changing AS ({columns})\nSELECT t.name || '.' || f.\"from\" || ' refers to ' || {table} || ', whose key this migration converts; \
          convert it too, with an UPDATE at the top of the migration''s SQL' AS problem, t.name AS needs_rows\n\
          FROM sqlite_master t CROSS JOIN pragma_foreign_key_list(t.name) f\n\
          WHERE t.type = 'table' AND CASE WHEN f.\"table\" = {table} COLLATE NOCASE AND {}\n    AND {}\n\
-         THEN coalesce(f.\"to\", (SELECT name FROM pragma_table_info({table}) WHERE pk = f.seq + 1)) COLLATE NOCASE IN ({columns}) END",
+         THEN coalesce(f.\"to\", (SELECT name FROM pragma_table_info({table}) WHERE pk = f.seq + 1)) COLLATE NOCASE IN dbx_changing END",
         is_none_of("t.name", remade),
         is_none_of("(t.name || '.' || f.\"from\")", written)
     ))
