@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::protect::{self, Protection, RemadeConstraint, Transfer};
+use super::protect::{self, Block, Protection, RemadeConstraint, Transfer};
 use crate::database::{Item, Statement};
 use crate::migrations::SqlFile;
 use crate::{Error, ErrorKind, Result};
@@ -17,6 +17,9 @@ pub(super) struct Command<'a> {
     pub source: Statement<'a>,
     /// Whether it is dbx's own, and no statement of the file.
     pub is_directive: bool,
+    /// What `sql` was made from, unless that is the statement as it stands.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only a script reads it"))]
+    pub block: Option<Block>,
 }
 
 #[cfg(any(feature = "postgres", feature = "cli"))]
@@ -76,8 +79,8 @@ impl<'a> Transaction<'a> {
             };
             if let Some(protection) = protection {
                 let place = if item.statement().is_some() { before(source) } else { source };
-                self.own(protection.sql(), place);
-                first_queued = first_queued.or(protection.needs_closing().then_some(source.line));
+                first_queued = first_queued.or(protection.block.queues().then_some(source.line));
+                self.own(protection.block, place);
                 self.remade.extend(protection.remade);
             }
             if let Item::Statement(statement) = *item {
@@ -93,17 +96,14 @@ impl<'a> Transaction<'a> {
 
     fn statement(&mut self, source: Statement<'a>, transfer: Option<Transfer<'_>>) {
         transfer.iter().for_each(|transfer| self.own(transfer.before(), before(source)));
-        let wrapped = self.remade.iter().find_map(|constraint| constraint.keeping_validity(source.text));
-        self.commands.push(Command {
-            sql: wrapped.map_or(source.text.into(), Cow::Owned),
-            source,
-            is_directive: false,
-        });
+        let block = self.remade.iter().find_map(|constraint| constraint.keeping_validity(source.text));
+        let sql = block.as_ref().map_or(source.text.into(), |block| block.sql().into());
+        self.commands.push(Command { sql, source, is_directive: false, block });
         transfer.iter().for_each(|transfer| self.own(transfer.after(), after(source)));
     }
 
-    fn own(&mut self, sql: String, source: Statement<'a>) {
-        self.commands.push(Command { sql: sql.into(), source, is_directive: true });
+    fn own(&mut self, block: Block, source: Statement<'a>) {
+        self.commands.push(Command { sql: block.sql().into(), source, is_directive: true, block: Some(block) });
     }
 
     fn refusal(&self, source: Statement<'_>, problem: &str) -> Error {

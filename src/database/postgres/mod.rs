@@ -125,7 +125,6 @@ fn has_orphan() -> String {
 }
 
 /// It reads the same whatever `standard_conforming_strings` is.
-#[cfg(any(feature = "postgres", feature = "cli"))]
 fn literal(text: &str) -> String {
     format!("{}'{}'", if text.contains('\\') { "E" } else { "" }, text.replace('\\', r"\\").replace('\'', "''"))
 }
@@ -150,6 +149,15 @@ fn changes_settings(items: &[Item<'_>]) -> bool {
                 || (first.is_any(&["DO", "SELECT"]) && ["set_config", "search_path"].into_iter().any(names))
         })
     })
+}
+
+/// A dollar quote that `text` neither holds nor ends with the start of.
+fn free_tag(name: &str, text: &str) -> String {
+    let mut opening = format!("${name}");
+    while text.contains(&opening) {
+        opening.push('_');
+    }
+    opening + "$"
 }
 
 /// Semicolons stand inside the parentheses of a rule, and in a `BEGIN ATOMIC ... END` body.

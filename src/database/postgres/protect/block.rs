@@ -3,6 +3,8 @@
 //! Functions would be shorter, but making them takes privileges that a migration may lack. Names and values reach a
 //! routine only as literals in its declarations.
 
+use crate::database::postgres::{free_tag, literal};
+
 macro_rules! routines {
     ($($name:ident $file:literal),* $(,)?) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -11,6 +13,13 @@ macro_rules! routines {
         }
 
         impl Routine {
+            #[cfg(feature = "cli")]
+            fn setting(self) -> &'static str {
+                match self {
+                    $(Self::$name => concat!("dbx.do_", $file)),*
+                }
+            }
+
             fn source(self) -> &'static str {
                 match self {
                     $(Self::$name => include_str!(concat!("sql/", $file, ".sql"))),*
@@ -35,6 +44,7 @@ routines! {
     FindTrigger "find_trigger",
     FindView "find_view",
     Foresee "foresee",
+    Frame "frame",
     HoldBack "hold_back",
     Keep "keep",
     LockViews "lock_views",
@@ -43,6 +53,7 @@ routines! {
     RefuseColumnDependents "refuse_column_dependents",
     RefuseReferences "refuse_references",
     RefuseTableDependents "refuse_table_dependents",
+    RefuseViewDependents "refuse_view_dependents",
     Release "release",
     RememberColumn "remember_column",
     Restore "restore",
@@ -86,51 +97,41 @@ const FRAGMENTS: [(&str, &str); 10] = [
     ),
 ];
 
-const LOAD_QUEUE: &str = "    queue jsonb := coalesce(nullif(current_setting('dbx.queue', true), ''), '[]');\n";
-const SAVE_QUEUE: &str = "PERFORM set_config('dbx.queue', queue::text, true);\n";
-const DECLARE_NOTES: &str = "    notes text[] := '{}';\n    note text;\n";
-/// A notice for psql, and a setting for a driver, since notices on a lent connection go to the application.
-const TELL_NOTES: &str = "FOREACH note IN ARRAY notes LOOP
-    RAISE NOTICE '%', note;
-    PERFORM set_config('dbx.notes', concat_ws(chr(10), current_setting('dbx.notes', true), note), true);
-END LOOP;
-";
-
-pub(super) struct Block {
+pub(in crate::database::postgres) struct Block {
     declarations: String,
     routines: Vec<Routine>,
 }
 
 impl Block {
-    pub fn new(routines: impl IntoIterator<Item = Routine>) -> Self {
+    pub(super) fn new(routines: impl IntoIterator<Item = Routine>) -> Self {
         Self { declarations: String::new(), routines: routines.into_iter().collect() }
     }
 
-    pub fn then(mut self, routines: impl IntoIterator<Item = Routine>) -> Self {
+    pub(super) fn then(mut self, routines: impl IntoIterator<Item = Routine>) -> Self {
         self.routines.extend(routines);
         self
     }
 
-    pub fn variable(mut self, name: &str, ty: &str, value: &str) -> Self {
+    pub(super) fn variable(mut self, name: &str, ty: &str, value: &str) -> Self {
         self.declarations += &format!("    {name} {ty} := {value};\n");
         self
     }
 
     /// `table` is spelled as in SQL.
-    pub fn table(self, name: &str, table: &str) -> Self {
+    pub(super) fn table(self, name: &str, table: &str) -> Self {
         self.variable(name, "regclass", &literal(table))
     }
 
-    pub fn text<'a>(self, name: &str, text: impl Into<Option<&'a str>>) -> Self {
+    pub(super) fn text<'a>(self, name: &str, text: impl Into<Option<&'a str>>) -> Self {
         self.variable(name, "text", &text.into().map_or("NULL".to_owned(), literal))
     }
 
-    pub fn texts(self, name: &str, texts: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+    pub(super) fn texts(self, name: &str, texts: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let items: Vec<String> = texts.into_iter().map(|text| literal(text.as_ref())).collect();
         self.variable(name, "text[]", &format!("ARRAY[{}]::text[]", items.join(", ")))
     }
 
-    pub fn flag(self, name: &str, value: bool) -> Self {
+    pub(super) fn flag(self, name: &str, value: bool) -> Self {
         self.variable(name, "boolean", &value.to_string())
     }
 
@@ -139,29 +140,36 @@ impl Block {
         self.routines.iter().any(|routine| routine.source().contains("queue :="))
     }
 
-    pub fn finish(&self) -> String {
-        let mut body: String = self.routines.iter().map(|routine| with_fragments(routine.source())).collect();
-        let mut declarations = self.declarations.clone();
-        for (variable, declaration, closing) in
-            [("queue", LOAD_QUEUE, SAVE_QUEUE), ("notes", DECLARE_NOTES, TELL_NOTES)]
-        {
-            if body.contains(variable) {
-                declarations += declaration;
-                body += closing;
-            }
-        }
-        let mut tag = "$dbx_block".to_owned();
-        while declarations.contains(&tag) {
-            tag.push('_');
-        }
-        format!("DO {tag}$\nDECLARE\n{declarations}BEGIN\n{body}END {tag}$")
+    /// The block as one statement that needs nothing else.
+    pub fn sql(&self) -> String {
+        let body: String = self.routines.iter().map(|routine| with_fragments(routine.source())).collect();
+        let filled = Routine::Frame.source().split("%s").zip([&self.declarations, &body, ""]);
+        format!("DO {}", dollar_quoted("block", &filled.flat_map(|(frame, part)| [frame, part]).collect::<String>()))
+    }
+
+    /// The block for a script, which holds each routine only once: in the settings that [`Self::definitions`] make.
+    #[cfg(feature = "cli")]
+    pub fn call(&self) -> String {
+        let read = |routine: &Routine| format!("current_setting('{}')", routine.setting());
+        let (declarations, body) = (dollar_quoted("declare", &self.declarations), self.routines.iter().map(read));
+        let body = body.collect::<Vec<_>>().join(" || ");
+        let call =
+            format!("BEGIN EXECUTE format('DO %L', format({}, {declarations}, {body})); END ", read(&Routine::Frame));
+        format!("DO {}", dollar_quoted("block", &call))
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn definitions(&self) -> impl Iterator<Item = String> {
+        let define = |routine: &Routine| {
+            format!("SET {} = {};\n", routine.setting(), dollar_quoted("define", &with_fragments(routine.source())))
+        };
+        self.routines.iter().chain([&Routine::Frame]).map(define)
     }
 }
 
-/// A string that means the same whatever `standard_conforming_strings` is.
-fn literal(text: &str) -> String {
-    let quoted = text.replace('\'', "''");
-    if text.contains('\\') { format!("E'{}'", quoted.replace('\\', r"\\")) } else { format!("'{quoted}'") }
+fn dollar_quoted(name: &str, text: &str) -> String {
+    let tag = free_tag(name, text);
+    format!("{tag}\n{text}{tag}")
 }
 
 fn with_fragments(mut source: &str) -> String {

@@ -19,19 +19,25 @@ const DIRECTIVES: [(&str, &str, Read); 11] = [
     ("check-move", "table TO [NEW] table", check_move),
     ("check-privileges", "columns TO table.column", check_privileges),
     ("expect-type", "table.column type [OR type]", expect_type),
-    ("keep", "VIEW view, or TYPE, COLUMN, CONSTRAINT, INDEX, TRIGGER or IDENTITY and table.name [AS table.name]", keep),
+    (
+        "keep",
+        "VIEW view [AS view], or TYPE, COLUMN, CONSTRAINT, INDEX, TRIGGER or IDENTITY and table.name [AS table.name]",
+        keep,
+    ),
     ("lock-views", "tables or views", lock_views),
     (
         "refuse-dependents",
-        "TABLE table [EXCEPT names], KEY table.name, or COLUMN table.column [EXCEPT OWN]",
+        "TABLE table [EXCEPT names], VIEW view, KEY table.name, or COLUMN table.column [EXCEPT OWN]",
         refuse_dependents,
     ),
     ("refuse-references", "COLUMN table.column, or ROWS table WHERE condition", refuse_references),
-    ("restore", "nothing", |_| Some(super::restore(false, true).into())),
+    ("restore", "nothing, or ALL", |reader| {
+        Some(super::restore(if reader.take("ALL") { "last" } else { "object" }, true).into())
+    }),
 ];
 
 pub(in crate::database::postgres) struct Protection {
-    block: Block,
+    pub block: Block,
     /// A constraint that a later statement makes again.
     pub remade: Option<RemadeConstraint>,
 }
@@ -67,15 +73,7 @@ impl Protection {
         let dropped = view(statement, "DROP VIEW ")?;
         later
             .any(|statement| view(statement, "CREATE VIEW ").as_ref() == Some(&dropped))
-            .then(|| keep_view(&dropped, false).texts("excepted", ["check option"]).into())
-    }
-
-    pub fn sql(&self) -> String {
-        self.block.finish()
-    }
-
-    pub fn needs_closing(&self) -> bool {
-        self.block.queues()
+            .then(|| keep_view(&dropped, &dropped, false).texts("excepted", ["check option"]).into())
     }
 }
 
@@ -83,7 +81,7 @@ pub(in crate::database::postgres) struct RemadeConstraint(Member);
 
 impl RemadeConstraint {
     /// If `statement` adds this check or foreign key: a block that runs it, with NOT VALID if the old one had that.
-    pub fn keeping_validity(&self, statement: &str) -> Option<String> {
+    pub fn keeping_validity(&self, statement: &str) -> Option<Block> {
         let mut reader = Reader::new(statement.strip_prefix("ALTER TABLE ")?);
         let table = reader.path()?;
         reader.expect("ADD CONSTRAINT")?;
@@ -91,7 +89,7 @@ impl RemadeConstraint {
         let may_be_unchecked =
             (reader.take("CHECK") || reader.take("FOREIGN KEY")) && !statement.ends_with("NOT VALID");
         let block = Block::new([Routine::AddConstraint]).text("statement", statement);
-        (is_it && may_be_unchecked).then(|| with_heir(block, Some(&self.0)).finish())
+        (is_it && may_be_unchecked).then(|| with_heir(block, Some(&self.0)))
     }
 }
 
@@ -115,9 +113,9 @@ fn keeping(find: Routine, is_replaced: bool, follows_dependents: bool) -> Block 
     block.flag("is_replaced", is_replaced).flag("follows_dependents", follows_dependents)
 }
 
-fn keep_view(view: &Path, follows_dependents: bool) -> Block {
+fn keep_view(view: &Path, heir: &Path, follows_dependents: bool) -> Block {
     let block = keeping(Routine::FindView, true, follows_dependents).table("the_table", &view.sql());
-    block.text("the_name", None).text("new_table", &*view.sql())
+    block.text("the_name", None).text("new_table", &*heir.sql())
 }
 
 /// What the model said of the old object and no longer says, so that it is not taken for hand-made.
@@ -130,7 +128,9 @@ fn exceptions(reader: &mut Reader<'_>) -> Option<Vec<&'static str>> {
 
 fn keep(reader: &mut Reader<'_>) -> Option<Protection> {
     if reader.take("VIEW") {
-        return Some(keep_view(&reader.path()?, true).texts("excepted", exceptions(reader)?).into());
+        let view = reader.path()?;
+        let heir = if reader.take("AS") { reader.path()? } else { view.clone() };
+        return Some(keep_view(&view, &heir, true).texts("excepted", exceptions(reader)?).into());
     }
     let kind = reader.name()?;
     let old = reader.member()?;
@@ -222,6 +222,9 @@ fn refuse_dependents(reader: &mut Reader<'_>) -> Option<Protection> {
         return Some(
             block.texts("known", reader.after("EXCEPT", |reader| reader.separated(",", Reader::name))?).into(),
         );
+    }
+    if reader.take("VIEW") {
+        return Some(Block::new([Routine::RefuseViewDependents]).table("the_table", &reader.path()?.sql()).into());
     }
     if reader.take("KEY") {
         let block = Block::new([Routine::FindConstraint]).variable("roots", "jsonb", "'[]'");

@@ -8,15 +8,17 @@ mod directives;
 mod reader;
 mod transfer;
 
-use block::{Block, Routine};
+pub(super) use block::Block;
+use block::Routine;
 pub(super) use directives::{Protection, RemadeConstraint};
 pub(super) use transfer::Transfer;
 
 /// Ends a transaction in which something was queued. Unless `is_strict`, what cannot be kept is only reported.
-pub(super) fn closing(is_strict: bool) -> String {
-    restore(true, is_strict).finish()
+pub(super) fn closing(is_strict: bool) -> Block {
+    restore("check", is_strict)
 }
 
-fn restore(is_last: bool, is_strict: bool) -> Block {
-    Block::new([Routine::CheckDeferred, Routine::Restore]).flag("is_last", is_last).flag("is_strict", is_strict)
+/// Works off the queue's stages up to `last_stage`.
+fn restore(last_stage: &str, is_strict: bool) -> Block {
+    Block::new([Routine::CheckDeferred, Routine::Restore]).text("last_stage", last_stage).flag("is_strict", is_strict)
 }

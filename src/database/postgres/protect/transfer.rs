@@ -54,13 +54,13 @@ impl<'a> Transfer<'a> {
         Some(Self { table, is_update: false, columns, values, source: reader.text_until(&["CONFLICT", "RETURNING"])? })
     }
 
-    pub fn before(&self) -> String {
+    pub fn before(&self) -> Block {
         let block = self.block([Routine::CheckDeferred, Routine::HoldBack, Routine::Foresee]);
-        block.flag("is_update", self.is_update).texts("the_values", &self.values).text("source", self.source).finish()
+        block.flag("is_update", self.is_update).texts("the_values", &self.values).text("source", self.source)
     }
 
-    pub fn after(&self) -> String {
-        self.block([Routine::Prove, Routine::CheckDeferred, Routine::Release]).finish()
+    pub fn after(&self) -> Block {
+        self.block([Routine::Prove, Routine::CheckDeferred, Routine::Release])
     }
 
     fn block(&self, routines: [Routine; 3]) -> Block {

@@ -5,10 +5,12 @@
 
 mod statements;
 
+use std::collections::BTreeSet;
+
 use super::commands::commands;
 use super::routines::Routine;
 use super::transaction::{Piece, Transaction, pieces};
-use super::{HAS_HISTORY, HISTORY, LOCK_KEY, Postgres, changes_settings, cleanup, has_orphan, settings};
+use super::{HAS_HISTORY, HISTORY, LOCK_KEY, Postgres, changes_settings, cleanup, free_tag, has_orphan, settings};
 use crate::Result;
 use crate::database::Backend;
 use crate::database::script::{Block, Check, Part, Script};
@@ -31,11 +33,11 @@ struct Step {
 
 pub(super) fn write(script: &Script) -> Result<String> {
     let needs_psql = script.blocks().any(|block| !block.file.in_transaction());
-    let mut steps = Vec::new();
+    let (mut steps, mut definitions) = (Vec::new(), BTreeSet::new());
     let both_checks = |a: &Part, b: &Part| matches!((a, b), (Part::Check(_), Part::Check(_)));
     for (number, parts) in script.parts.chunk_by(both_checks).enumerate() {
         steps.push(match parts {
-            [Part::Block(block)] => block_step(block, number, script)?,
+            [Part::Block(block)] => block_step(block, number, script, &mut definitions)?,
             checks => check_step(checks, number),
         });
     }
@@ -55,7 +57,7 @@ pub(super) fn write(script: &Script) -> Result<String> {
     if !begins_all {
         sql += "SET default_transaction_isolation = 'read committed';\nSET transaction_isolation = 'read committed';\n";
     }
-    steps.insert(0, routines_step(&steps));
+    steps.insert(0, routines_step(&steps, definitions));
     for (index, step) in steps.iter().enumerate() {
         let (begin, commit) = match (chained, script.transactions && step.in_transaction) {
             (true, _) => (if index == 0 { BEGIN } else { "" }, "COMMIT AND CHAIN;\n"),
@@ -70,10 +72,11 @@ pub(super) fn write(script: &Script) -> Result<String> {
 }
 
 /// A setting takes no privilege, as a function would, and leaves nothing in the database.
-fn routines_step(steps: &[Step]) -> Step {
+fn routines_step(steps: &[Step], of_directives: BTreeSet<String>) -> Step {
     let is_called = |routine: Routine| steps.iter().any(|step| step.sql.contains(&call(routine)));
     let define = |(routine, name): (Routine, &str)| format!("SET {name} = $define${}$define$;\n", routine.sql());
-    let sql = ROUTINES.into_iter().filter(|(routine, _)| is_called(*routine)).map(define).collect();
+    let sql =
+        ROUTINES.into_iter().filter(|(routine, _)| is_called(*routine)).map(define).chain(of_directives).collect();
     Step {
         title: "What dbx runs around each migration, the same in every script".to_owned(),
         sql,
@@ -131,9 +134,16 @@ fn take_lock(stuck: &str) -> String {
     )
 }
 
-fn block_step(block: &Block, number: usize, script: &Script) -> Result<Step> {
+/// Adds to `definitions` those of the routines that its directives call.
+fn block_step(block: &Block, number: usize, script: &Script, definitions: &mut BTreeSet<String>) -> Result<Step> {
     let items = Postgres.split(&block.file)?;
-    let commands = commands(&block.file, &items)?;
+    let mut commands = commands(&block.file, &items)?;
+    for command in &mut commands {
+        if let Some(own) = &command.block {
+            definitions.extend(own.definitions());
+            command.sql = own.call().into();
+        }
+    }
     let statements = Statements { file: &block.file, commands: &commands };
     let opening = after_step(number) + CHECK_ISOLATION + &take_lock(&script.stuck);
     let closing = format!("{}{}", if changes_settings(&items) { RESTORE_SEARCH_PATH } else { "" }, block.record);
@@ -203,15 +213,6 @@ fn run(body: &str) -> String {
 fn anonymous(declarations: &str, body: &str) -> String {
     let tag = free_tag("dbx", body);
     format!("DO {tag}\n{declarations}BEGIN\n{body}END {tag};\n")
-}
-
-/// A dollar quote that `text` neither holds nor ends with the start of.
-fn free_tag(name: &str, text: &str) -> String {
-    let mut opening = format!("${name}");
-    while text.contains(&opening) {
-        opening.push('_');
-    }
-    opening + "$"
 }
 
 fn indent(sql: &str) -> String {

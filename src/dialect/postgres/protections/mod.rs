@@ -71,7 +71,7 @@ impl<'a> Protections<'a> {
 
     /// The line after the last step, so that what a person adds to the file finds everything in place.
     pub fn closing(&self) -> Option<&'static str> {
-        self.has_kept.then_some("restore")
+        self.has_kept.then_some("restore ALL")
     }
 
     /// A table cannot be altered while checks of its rows are outstanding.

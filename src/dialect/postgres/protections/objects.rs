@@ -63,15 +63,24 @@ impl<'a> Protections<'a> {
         }
     }
 
+    /// The snapshot knows a view by its name alone. Under a new one it is recognised by its SQL, or not at all.
     fn keep_view(&mut self, view: &View) {
-        let new = self.lineage.plan.new.view(&view.name);
+        let (plan, name) = (self.lineage.plan, Postgres.quote_table(&view.name));
         let sql = |view: &View| view.sql.get(&Provider::Postgres).cloned();
-        let (Some(old_sql), Some(new)) = (sql(view), new.filter(|new| sql(new).is_some())) else { return };
+        let Some(old_sql) = sql(view) else { return };
+        let fresh = || plan.new.views.iter().filter(|new| sql(new).is_some() && plan.old.view(&new.name).is_none());
+        let renamed = || match fresh().filter(|new| sql(new) == sql(view)).collect::<Vec<_>>()[..] {
+            [only] => Some(only),
+            _ => None,
+        };
+        let Some(new) = plan.new.view(&view.name).filter(|new| sql(new).is_some()).or_else(renamed) else {
+            return self.lines.extend(fresh().next().map(|_| format!("refuse-dependents VIEW {name}")));
+        };
         let exceptions = [
             ("COMMENT", view.comment.is_some() || new.comment.is_some()),
             ("CHECK OPTION", [Some(old_sql), sql(new)].iter().flatten().any(|sql| mentions(sql, "option"))),
         ];
-        self.say_kept(format!("keep VIEW {}", Postgres.quote_table(&view.name)), exceptions);
+        self.say_kept(keep("VIEW", &name, &Postgres.quote_table(&new.name)), exceptions);
     }
 
     fn keep_trigger(&mut self, old: &Table) {

@@ -33,7 +33,7 @@ BEGIN
                 'stage', 'check',
                 'problem', format('values would move from %s into %s, whose row-level security has other policies', source, target),
                 'hint', format('If the policies of %s protect them well enough, delete the line `dbx:check-move`.', target),
-                'query', format('SELECT (%s) <> %L', format(policies, target::oid), old_policies));
+                'query', format('SELECT (%s) <> %L FROM pg_class WHERE oid = %s', format(policies, target::oid), old_policies, target::oid));
         END IF;
     END IF;
 
@@ -49,7 +49,8 @@ BEGIN
                 'problem', format('values would leave the publication %s by moving from %s into %s', publication, source, target),
                 'hint', format('Add ALTER PUBLICATION %I ADD TABLE %s at the end of this file. To move them as they are, '
                     'delete the line `dbx:check-move`.', publication, target),
-                'query', format('SELECT %L <> ALL ((%s)::text[])', publication, format(publications, target::oid)));
+                'query', format('SELECT %L <> ALL ((%s)::text[]) FROM pg_class WHERE oid = %s',
+                    publication, format(publications, target::oid), target::oid));
         END LOOP;
     END IF;
 END;

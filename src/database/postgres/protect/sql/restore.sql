@@ -1,6 +1,7 @@
 -- Tries each entry until none gets any further, which finds their order. What is left waits for the end of the file.
 DECLARE
-    stages constant text[] := ARRAY['column', 'object'] || ARRAY(SELECT unnest('{last,check}'::text[]) WHERE is_last);
+    all_stages constant text[] := ARRAY['column', 'object', 'last', 'check'];
+    stages constant text[] := all_stages[:array_position(all_stages, last_stage)];
     entry jsonb;
     waiting jsonb;
     statement text;
@@ -48,7 +49,7 @@ BEGIN
         queue := waiting;
     END LOOP;
 
-    IF is_last THEN
+    IF last_stage = 'check' THEN
         IF failure IS NOT NULL AND is_strict THEN
             RAISE EXCEPTION '%', failure USING HINT = 'The model does not know it, and it does not fit the new schema as it is. '
                 'In this file, remove it at the top, and make it at the end as it should be. An index that --online builds '
