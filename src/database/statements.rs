@@ -40,6 +40,12 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// Whether this is where a squash has joined two files. What the first has set aside must be back by then.
+    #[cfg_attr(not(any(feature = "postgres", feature = "cli")), allow(dead_code))]
+    pub fn starts_migration(&self) -> bool {
+        matches!(self, Self::Directive { directive, .. } if directive.name == "next-migration")
+    }
+
     pub fn statement(&self) -> Option<&Statement<'a>> {
         match self {
             Self::Statement(statement) => Some(statement),

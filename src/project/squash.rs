@@ -48,8 +48,10 @@ impl Project {
             [] => generated.clone(),
             _ => carry(&create_files(&history::replay(plain)?, &source)?, carried, &generated, &providers)?,
         };
+        let has_open_cells =
+            schema.tables.iter().any(|table| table.leaves_cells_open(table.seed.rows.iter().map(Vec::as_slice)));
         let header = Header {
-            version: sql::version(&files),
+            version: sql::version(&files).max(if has_open_cells { 2 } else { 1 }),
             replaces: entries.iter().map(|entry| entry.id.clone()).collect(),
             dbx: THIS_DBX.to_owned(),
             follows: Lineage::default().digest(),
@@ -132,6 +134,7 @@ fn carry(start: &Files, carried: &[Entry], whole: &Files, providers: &[Provider]
             parts.reverse();
         }
         let mut text: String = whole.losses().map(|loss| format!("-- dbx:loss {loss}\n")).collect();
+        let mut seam = "";
         for (origin, file) in parts {
             if !file.in_transaction() {
                 return Err(Error::new(
@@ -142,7 +145,10 @@ fn carry(start: &Files, carried: &[Entry], whole: &Files, providers: &[Provider]
             }
             let is_loss = |line: &&str| Directive::parse(line).is_some_and(|directive| directive.name == "loss");
             let body: String = file.text.split_inclusive('\n').skip_while(is_loss).collect();
-            text.push_str(&format!("\n-- From {origin}:\n\n{}", dialect::of(provider).close_file(body.trim())));
+            let body = dialect::of(provider).close_file(body.trim());
+            text.push_str(&format!("\n{seam}-- From {origin}:\n\n{body}"));
+            // The newer directives count on their file's end.
+            seam = if sql::version(&vec![(name.clone(), file)]) > 1 { "-- dbx:next-migration\n" } else { "" };
         }
         Ok((name.clone(), SqlFile::new(name.clone(), text.trim_start().to_owned())))
     };

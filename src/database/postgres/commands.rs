@@ -38,7 +38,7 @@ pub(super) fn acts(name: &str) -> bool {
 
 pub(super) fn commands<'a>(file: &'a SqlFile, items: &[Item<'a>]) -> Result<Vec<Command<'a>>> {
     let mut all = Vec::new();
-    for part in items.chunk_by(|_, next| next.part().is_none()) {
+    for part in items.chunk_by(|_, next| next.part().is_none() && !next.starts_migration()) {
         let in_transaction = file.in_transaction() || part[0].part() == Some(true);
         all.append(&mut Transaction { file, in_transaction, commands: Vec::new(), remade: Vec::new() }.read(part)?);
     }
