@@ -110,6 +110,22 @@ pub(super) fn as_text(value: &Sql, from: &ColumnType) -> Sql {
     }
 }
 
+/// JSON has no number for infinity, so that becomes a string. The test stands beside a chain's deepest part and not
+/// around it, since the parser of older versions has a small stack.
+pub(super) fn float_as_json(value: &Sql, ty: Type) -> Sql {
+    let spell = |real: &str| {
+        let number = numbers::shortest(real, 'g');
+        format!(
+            "CASE {real} WHEN 9e999 THEN '\"Infinity\"' WHEN -9e999 THEN '\"-Infinity\"'\n        ELSE {number} END"
+        )
+    };
+    if ty == Type::Float {
+        float_chain(value, &ty.into()).select(&spell("meant"))
+    } else {
+        Sql::atom(spell(&value.tight()))
+    }
+}
+
 fn as_text_decimal(value: &Sql, from: &ColumnType, places: u16) -> Sql {
     let tight = value.tight();
     match held(from) {
@@ -191,7 +207,7 @@ fn float_misfits(value: &Sql, from: &ColumnType, to: Type) -> Vec<Sql> {
     match (held(from), to) {
         (Held::Text, _) => {
             let changes = numbers::changes_as_float(&readable(value, from), to).tight();
-            vec![Sql::new(Level::And, format!("{tight} NOT IN ('Infinity', '-Infinity') AND {changes}"))]
+            vec![Sql::new(Level::And, format!("{changes} AND {tight} NOT IN ('Infinity', '-Infinity')"))]
         }
         (Held::TextDecimal { .. }, _) => vec![numbers::changes_as_float(&readable(value, from), to)],
         (Held::Integer, Type::Float) => vec![Sql::comparison(format!("{} <> {tight}", numbers::single(&tight)))],

@@ -97,12 +97,9 @@ fn encode(printer: &Printer<'_>, expr: &Expr, ty: Type) -> Result<Sql> {
         _ if *expr == Expr::NULL => value,
         Type::Decimal { .. } if matches!(expr, Expr::Literal(_)) => printer.syntax.text(value.text.trim_matches('\'')),
         Type::Json if matches!(expr, Expr::JsonObject { .. } | Expr::JsonArray(_)) => value,
-        // JSON has no number for infinity, which SQLite prints as `Inf`.
-        Type::Float | Type::Double if !matches!(expr, Expr::Literal(_)) => Sql::atom(format!(
-            "json(CASE {} WHEN 9e999 THEN '\"Infinity\"' WHEN -9e999 THEN '\"-Infinity\"'\n        ELSE {} END)",
-            value.tight(),
-            text()
-        )),
+        Type::Float | Type::Double if !matches!(expr, Expr::Literal(_)) => {
+            Sql::atom(format!("json({})", convert::float_as_json(&value, ty)))
+        }
         Type::Bool | Type::Float | Type::Double | Type::Json => Sql::atom(format!("json({})", text())),
         Type::Decimal { .. } | Type::Bytes { .. } => text(),
         Type::DateTime | Type::DateTimeOffset => Sql::atom(format!("replace({value}, ' ', 'T')")),
