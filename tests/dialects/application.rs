@@ -2,6 +2,9 @@
 //!
 //! The `sqlite3` shell plays the application: it has `sha3`, `uint` and `generate_series`, and dbx has none of them.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use dbx::Migrator;
 
 use crate::Site;
@@ -160,4 +163,33 @@ fn the_samples_of_analyze_outlast_a_rebuild() {
     site.add(REBUILT, &[]);
     migrator.run_sqlite(&connection).unwrap();
     assert_eq!(text(&connection, samples), before);
+}
+
+/// Measured by SQLite's own count of its instructions.
+#[test]
+fn the_proof_of_a_move_does_not_read_its_target_once_for_each_row() {
+    let work = |rows: u32| {
+        let (site, mut connection, migrator) = lent();
+        let model = |storage: &str| {
+            let owner =
+                FIRST.replace("int }", &format!("int }}, owns: {{ Tags: {{ type: Tag, many: true, {storage} }} }}"));
+            format!("owned: {{ Tag: {{ properties: {{ Word: string }} }} }}\n{owner}")
+        };
+        site.add(&model("json: true"), &[]);
+        migrator.run_sqlite(&connection).unwrap();
+        let fill = format!(
+            r#"WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {rows})
+               INSERT INTO docs SELECT n, '', n, '[{{"Word":"a"}}]' FROM numbers"#
+        );
+        connection.execute_batch(&fill).unwrap();
+        site.add(&model("table: tags"), &[]);
+        let count = Arc::new(AtomicU64::new(0));
+        let counter = Arc::clone(&count);
+        connection.progress_handler(1000, Some(move || counter.fetch_add(1, Ordering::Relaxed) == u64::MAX)).unwrap();
+        migrator.run_sqlite(&connection).unwrap();
+        assert_eq!(text(&connection, "SELECT count(*) FROM tags"), rows.to_string());
+        count.load(Ordering::Relaxed)
+    };
+    let (few, many) = (work(500), work(2000));
+    assert!(many < few * 6, "{few} for 500 rows, {many} for 2000");
 }

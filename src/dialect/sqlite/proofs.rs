@@ -9,7 +9,7 @@ use super::{Sqlite, guards};
 use crate::Result;
 use crate::dialect::sql::rows::Source;
 use crate::dialect::sql::{Level, Sql, Syntax, list};
-use crate::schema::{Expr, Function, TableName};
+use crate::schema::{Expr, Function, Table, TableName};
 use crate::steps::Rows;
 
 fn is_repeatable(value: &Expr) -> bool {
@@ -38,8 +38,13 @@ pub(super) fn updated(table: &TableName, set: &[(String, Expr)], filter: Option<
     Ok(Some(guards::not_arrived(&table.name, proven.iter().map(|(name, _)| name.as_str()), &source.clauses(""))))
 }
 
-/// `name` is what the user calls the table `into`.
-pub(super) fn copied(into: &TableName, name: &str, columns: &[&(String, Expr)], rows: &Rows) -> Result<Option<String>> {
+/// `target` is the model's table that `into` is or will be, if there is one.
+pub(super) fn copied(
+    into: &TableName,
+    target: Option<&Table>,
+    columns: &[&(String, Expr)],
+    rows: &Rows,
+) -> Result<Option<String>> {
     let proven: Vec<_> = columns.iter().filter(|(_, value)| is_repeatable(value) && *value != Expr::NULL).collect();
     if proven.is_empty() || !rows.filter.iter().chain(&rows.elements_of).all(is_repeatable) {
         return Ok(None);
@@ -47,17 +52,25 @@ pub(super) fn copied(into: &TableName, name: &str, columns: &[&(String, Expr)], 
     let source = Source::new(&Sqlite, rows)?;
     let values: Result<Vec<String>> = proven.iter().map(|(_, value)| Ok(source.printer.value(value)?.text)).collect();
     let names = |row: &str| list(proven.iter().map(|(name, _)| format!("{row}{}", Sqlite.quote(name))));
+    // For a join SQLite makes the index that it lacks, and for a subquery it does not. Equal rows would multiply in it.
+    let key = target.map(Table::key_columns).unwrap_or_default();
+    let is_keyed = !key.is_empty() && key.iter().all(|part| proven.iter().any(|(name, _)| name == part));
     let missing = format!(
-        "FROM dbx_sent AS sent\nWHERE NOT EXISTS (SELECT 1 FROM {} AS arrived\n    WHERE ({})\n    IS ({}))",
+        "FROM dbx_sent AS sent LEFT JOIN (SELECT *, 1 AS dbx_found FROM {}) AS arrived\n    ON ({})\n    IS ({})\nWHERE dbx_found IS NULL",
         Sqlite.quote_table(into),
         names("arrived."),
         names("sent.")
     );
     Ok(Some(format!(
-        "WITH dbx_sent ({}) AS (\n    SELECT {}\n{})\n{}",
+        "WITH dbx_sent ({}) AS (\n    SELECT {}{}\n{})\n{}",
         names(""),
+        if is_keyed { "" } else { "DISTINCT " },
         list(values?),
         source.clauses("    "),
-        guards::not_arrived(name, proven.iter().map(|(name, _)| name.as_str()), &missing)
+        guards::not_arrived(
+            &target.map_or(into, |table| &table.name).name,
+            proven.iter().map(|(name, _)| name.as_str()),
+            &missing
+        )
     )))
 }

@@ -198,8 +198,8 @@ impl Writer<'_, '_> {
             }
             _ => self.move_values(&rows::copy(&Sqlite, into, columns, rows)?),
         }
-        let name = replaced.map_or(&into.name, |(_, new, _)| &new.name.name);
-        proofs::copied(into, name, &proven, rows)?.into_iter().for_each(|sql| self.guard(sql));
+        let target = replaced.map(|(_, new, _)| new).or_else(|| self.plan.new.table(into));
+        proofs::copied(into, target, &proven, rows)?.into_iter().for_each(|sql| self.guard(sql));
         Ok(())
     }
 
