@@ -14,7 +14,10 @@ fn some_column(site: &Site, dice: &mut Dice) -> Option<(Table, Column)> {
 
 /// The table and column that hold its values afterwards.
 fn home(site: &Site, table: &Table, column: &Column) -> Option<(Table, Column)> {
-    let mut tables = site.successor(table).into_iter().chain(site.takers(table));
+    let mut tables = site
+        .successor(table)
+        .into_iter()
+        .chain(site.takers(table).into_iter().filter(|_| site.survives(table, column)));
     tables.find_map(|table| table.column(column.id).cloned().map(|column| (table, column)))
 }
 
