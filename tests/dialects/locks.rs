@@ -9,7 +9,7 @@ const MODEL: &str = "entities:
   Pet: { properties: { Id: int, Name: string(20), Age: 'int?', OwnerId: int, Price: 'decimal(10,2)' } }";
 
 /// Weakest first.
-const MODES: [&str; 8] = [
+pub const MODES: [&str; 8] = [
     "AccessShareLock",
     "RowShareLock",
     "RowExclusiveLock",

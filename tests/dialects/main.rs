@@ -12,6 +12,7 @@ mod lint;
 mod locks;
 mod online;
 mod pinned;
+mod protections;
 mod rebuild;
 mod released;
 

@@ -1,20 +1,11 @@
 //! `fixtures/stored/sqlite-v1` was written by the first release, whose files have none of today's directives: `Join`
 //! moves `doc_notes.note` into `docs`, and `Rebuild` rebuilds `docs` under the view `titles`.
 
-use std::fs;
-
 use crate::Site;
-use crate::support::{Database, repository};
+use crate::support::{Database, Project};
 
 fn site_with(by_hand: &str) -> Site {
-    let (site, stored) = (Site::new(Database::sqlite()), repository("fixtures/stored/sqlite-v1"));
-    let mut open = vec![stored.clone()];
-    while let Some(path) = open.pop() {
-        match fs::read_dir(&path) {
-            Ok(entries) => open.extend(entries.map(|entry| entry.unwrap().path())),
-            Err(_) => site.project.write(path.strip_prefix(&stored).unwrap(), fs::read(&path).unwrap()),
-        }
-    }
+    let site = Site { project: Project::stored("sqlite-v1"), ..Site::new(Database::sqlite()) };
     site.go_to("Initial").succeeds();
     site.db.execute(by_hand);
     site

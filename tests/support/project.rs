@@ -36,6 +36,20 @@ impl Project {
         Self::with_model(&fs::read_to_string(repository(&format!("fixtures/models/{name}.yaml"))).expect("the fixture"))
     }
 
+    /// A copy of `fixtures/stored/<name>`, which the first release wrote.
+    pub fn stored(name: &str) -> Self {
+        let (project, stored) = (Self::new(), repository(&format!("fixtures/stored/{name}")));
+        let mut open = vec![stored.clone()];
+        while let Some(path) = open.pop() {
+            match fs::read_dir(&path) {
+                Ok(entries) => open.extend(entries.map(|entry| entry.expect("the folder is read").path())),
+                Err(_) => project
+                    .write(path.strip_prefix(&stored).expect("it lies inside"), fs::read(&path).expect("the file")),
+            }
+        }
+        project
+    }
+
     pub fn root(&self) -> &Path {
         self.folder.path()
     }
