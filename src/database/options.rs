@@ -36,6 +36,10 @@ pub(crate) enum Event<'a> {
     )]
     Statement(&'a super::Statement<'a>),
     /// What a migration did that its user should hear of, such as the triggers that it held back.
+    #[cfg_attr(
+        not(any(feature = "sqlite", feature = "postgres")),
+        expect(dead_code, reason = "only these drivers tell")
+    )]
     Note(&'a str),
     Finished {
         id: &'a MigrationId,

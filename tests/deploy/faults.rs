@@ -92,6 +92,10 @@ fn a_migration_that_stopped_outside_a_transaction_blocks_until_it_is_repaired() 
         let holder = hang(&fixture, &db, db.url(), NO_TRANSACTION);
         repair(&["--lock-timeout", "0"]).fails().says("timed out");
         drop(holder);
+        // Version 13 finishes a dead client's statement first, and keeps its lock until then.
+        if db.is_postgres_13() {
+            db.execute(&format!("SELECT pg_cancel_backend(pid) {SLEEPERS}"));
+        }
         fixture.update(&db, &[]).fails().says(&format!("{} stopped halfway", id(2))).says("dbx database repair");
 
         repair(&[]).succeeds().says("as pending");

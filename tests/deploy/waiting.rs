@@ -45,6 +45,7 @@ fn the_tables_behind_a_statement_are_taken_first_too() {
         ("DROP TABLE orders CASCADE", "items"),
         ("ALTER TABLE items ALTER id TYPE bigint", "orders"),
         ("DROP VIEW listed", "listed"),
+        ("\n-- dbx:lock-views orders\nALTER TABLE orders ADD n int", "listed"),
         ("DO $$ BEGIN IF true THEN ALTER TABLE items ADD n int; END IF; END $$", "items"),
     ] {
         let fixture = pending(&db, TABLES, &format!("SELECT nextval('copies'); {statement};"));

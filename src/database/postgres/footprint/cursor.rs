@@ -66,6 +66,16 @@ impl<'a> Cursor<'a> {
         Some(name)
     }
 
+    /// A table's name, and that of something in it.
+    pub fn member(&mut self) -> Option<(Name, String)> {
+        let mut path = vec![self.word()?];
+        while self.eat(".") {
+            path.push(self.word()?);
+        }
+        let (member, name) = (path.pop()?, path.pop()?);
+        Some((Name { schema: path.pop(), name }, member))
+    }
+
     /// What lies between the commas outside parentheses.
     pub fn items(self) -> impl Iterator<Item = Self> {
         let mut depth = 0_usize;

@@ -11,7 +11,6 @@ use std::fmt;
 
 use super::commands::Command;
 use super::{SYNTAX, settings};
-use crate::database::tokens::Kind;
 use crate::migrations::Directive;
 use cursor::Cursor;
 pub(super) use cursor::identifier;
@@ -49,6 +48,8 @@ const MODES: [(Mode, &str); 8] = [
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Access {
     Lock(Mode),
+    /// Locks the views that read it, and itself if it is one.
+    LockViews,
     /// Through a query, which row security applies to.
     Read,
     /// The name is a function's.
@@ -59,6 +60,7 @@ impl fmt::Display for Access {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Lock(mode) => MODES[*mode as usize].1,
+            Self::LockViews => "VIEWS",
             Self::Read => "READ",
             Self::Call => "CALL",
         })
@@ -70,6 +72,7 @@ impl fmt::Display for Access {
 pub(super) enum Keys {
     From,
     To,
+    /// The key of this name, or those that refer to the index of this name.
     Named(String),
     /// At either end, over this column.
     Over(String),
@@ -100,6 +103,8 @@ pub(super) struct Footprint {
     uses: BTreeSet<Use>,
     /// What the statements have created so far, each with what reading it reads.
     created: BTreeMap<Name, BTreeSet<Use>>,
+    /// The name that each renamed table had at first.
+    renamed: BTreeMap<Name, Name>,
     /// The search path, once a statement has set it.
     path: Vec<String>,
     /// Whether a statement runs code, which may use anything.
@@ -118,7 +123,8 @@ impl Footprint {
         let mut footprint = Self::default();
         for command in commands {
             if command.is_directive {
-                footprint.directive(Directive::parse(command.source.text));
+                footprint.runs_code = true;
+                Directive::parse(command.source.text).and_then(|directive| footprint.directive(directive));
             } else if let Some((name, values)) = settings::assignment(command.source.text) {
                 if name == "search_path" || name == "schema" {
                     footprint.path = values;
@@ -126,15 +132,6 @@ impl Footprint {
             } else {
                 footprint.statement(Cursor(&SYNTAX.code(command.source.text).collect::<Vec<_>>()), 0);
             }
-        }
-        // A directive reads the tables that the file names, and those that refer to them.
-        if commands.iter().any(|command| command.is_directive) {
-            let tables = footprint.uses.iter().filter(|used| used.access != Access::Call);
-            let reads = |used: &Use| {
-                [None, Some(Keys::To)].map(|keys| Use { name: used.name.clone(), access: Access::Read, keys })
-            };
-            let reads: Vec<_> = tables.flat_map(reads).collect();
-            footprint.uses.extend(reads);
         }
         footprint
     }
@@ -150,34 +147,41 @@ impl Footprint {
     }
 
     pub fn locks(&self) -> bool {
-        self.uses.iter().any(|used| matches!(used.access, Access::Lock(_)))
+        self.uses.iter().any(|used| matches!(used.access, Access::Lock(_) | Access::LockViews))
     }
 
     pub fn reads(&self) -> bool {
-        self.uses.iter().any(|used| !matches!(used.access, Access::Lock(_)))
+        self.uses.iter().any(|used| matches!(used.access, Access::Read | Access::Call))
     }
 
-    fn directive(&mut self, directive: Option<Directive<'_>>) {
-        self.runs_code = true;
-        let tokens: Vec<_> = directive.iter().flat_map(|directive| SYNTAX.code(directive.argument)).collect();
+    /// Most directives read only the catalog.
+    fn directive(&mut self, directive: Directive<'_>) -> Option<()> {
+        let tokens: Vec<_> = SYNTAX.code(directive.argument).collect();
         let mut cursor = Cursor(&tokens);
-        if directive.is_some_and(|directive| directive.name == "lock-views") {
-            return cursor.names().for_each(|view| self.lock(&view, Mode::AccessExclusive));
-        }
-        while let Some(first) = cursor.0.first() {
-            match cursor.name() {
-                Some(name) => {
-                    // It may be a column with its table.
-                    let table =
-                        (first.kind == Kind::QuotedName).then(|| Name { schema: None, name: identifier(first) });
-                    table.iter().chain([&name]).for_each(|name| self.add(name, Access::Read, None));
-                }
-                None => cursor.advance(),
+        match directive.name {
+            "lock-views" => cursor.names().for_each(|name| self.add(&name, Access::LockViews, None)),
+            "refuse-references" if cursor.eat("ROWS") => {
+                let table = cursor.name()?;
+                [None, Some(Keys::To)].into_iter().for_each(|keys| self.add(&table, Access::Read, keys));
             }
+            // Foreign keys that are put back are validated.
+            "keep" if cursor.eat("COLUMN") => {
+                let (table, _) = cursor.member()?;
+                self.add(&table, Access::Read, Some(Keys::To));
+            }
+            "keep" if cursor.eat_any(&["CONSTRAINT", "INDEX"]) => {
+                let (table, key) = cursor.member()?;
+                self.add(&table, Access::Read, Some(Keys::Named(key)));
+            }
+            _ => {}
         }
+        Some(())
     }
 
     fn add(&mut self, name: &Name, access: Access, keys: Option<Keys>) {
+        if let Some(first) = self.renamed.get(name) {
+            self.uses.insert(Use { name: first.clone(), access, keys: keys.clone() });
+        }
         if let Some(sources) = self.created.get(name) {
             self.uses.extend(sources.iter().filter(|_| access == Access::Read).cloned());
         } else if name.schema.is_some() || self.path.is_empty() {
@@ -229,6 +233,8 @@ mod tests {
             ("UPDATE a SET n = f(n) FROM b, c", "a ROW EXCLUSIVE, a READ, b READ, c READ, f CALL"),
             ("CREATE VIEW v AS SELECT FROM a; GRANT TRUNCATE ON b TO c", ""),
             ("CREATE VIEW v AS SELECT FROM a; SELECT FROM v", "a READ"),
+            ("-- dbx:lock-views a\n-- dbx:keep INDEX s.a.i\n-- dbx:expect-type b.c int\n", "a VIEWS, s.a READ named i"),
+            ("ALTER TABLE a RENAME TO b; SELECT FROM b", "a ACCESS EXCLUSIVE, a READ, b READ"),
             ("SET search_path = s; DROP INDEX i", "s.i ACCESS EXCLUSIVE"),
         ] {
             assert_eq!(uses(sql), expected, "{sql}");

@@ -179,6 +179,10 @@ impl Footprint {
             Mode::AccessExclusive
         };
         self.lock(table, mode);
+        if let Some(name) = action.after("RENAME TO").and_then(|mut place| place.word()) {
+            let first = self.renamed.get(table).unwrap_or(table).clone();
+            self.renamed.insert(Name { name, schema: table.schema.clone() }, first);
+        }
 
         // A foreign key is dropped or made again under a lock on both of its tables, and validated by a query.
         let exclusive = Access::Lock(Mode::AccessExclusive);

@@ -37,7 +37,7 @@ BEGIN
                 SELECT unnest(ARRAY[conrelid, confrelid]) FROM pg_constraint
                 WHERE contype = 'f' AND (conrelid = named[1] OR confrelid = named[1]) AND (
                     conrelid = named[1] AND entry[4] IN ('from', 'named ' || conname)
-                    OR confrelid = named[1] AND entry[4] = 'to'
+                    OR confrelid = named[1] AND entry[4] IN ('to', (SELECT 'named ' || relname FROM pg_class WHERE oid = conindid))
                     OR EXISTS (
                         SELECT FROM pg_attribute WHERE attrelid = named[1] AND entry[4] = 'over ' || attname
                         AND (attrelid = conrelid AND attnum = ANY (conkey) OR attrelid = confrelid AND attnum = ANY (confkey)))));
@@ -45,6 +45,16 @@ BEGIN
         IF entry[3] = 'READ' THEN
             reads := reads || named;
             CONTINUE;
+        END IF;
+        IF entry[3] = 'VIEWS' THEN
+            named := ARRAY(
+                WITH RECURSIVE readers (id) AS (
+                    SELECT unnest(named)
+                    UNION SELECT ev_class FROM readers JOIN pg_depend ON refclassid = 'pg_class'::regclass AND refobjid = id
+                    JOIN pg_rewrite r ON classid = 'pg_rewrite'::regclass AND objid = r.oid AND ev_type = '1'
+                    WHERE (SELECT relkind FROM pg_class WHERE oid = ev_class) = 'v')
+                SELECT id FROM readers WHERE (SELECT relkind FROM pg_class WHERE oid = id) = 'v');
+            entry[3] := 'ACCESS EXCLUSIVE';
         END IF;
         -- Partitions are locked one by one, as each would get the whole timeout otherwise.
         WHILE named <> '{}' LOOP
