@@ -190,14 +190,32 @@ pub(super) fn unwritten_clauses(table: &str, copy: &Definition<'_>) -> Check {
     clause_counts(table, &copy.table, clauses, " COLLATE \"")
 }
 
+/// A WITH clause for `dbx_code`: the two tables' definitions without comments, and with a lone quote for each quoted text.
+/// A table's shortest `rest` holds neither, and follows its `code`.
+fn code(table: &str, copy: &str) -> String {
+    format!(
+        r#"WITH RECURSIVE dbx_marks (opening, closing, sign) AS (VALUES ('--', char(10), ' '), ('/*', '*/', ' '),
+    ('''', '''', ' ? '), ('"', '"', ' " '), ('`', '`', ' ? '), ('[', ']', ' ? ')),
+dbx_code (name, code, rest) AS (
+    SELECT name, '', sql FROM sqlite_master WHERE type = 'table' AND name COLLATE NOCASE IN ({}, {})
+    UNION ALL SELECT name, code || substr(rest, 1, instr(rest, opening) - 1) || sign,
+        substr(rest, instr(rest, opening) + length(opening) + length(closing) - 1
+            + instr(substr(rest, instr(rest, opening) + length(opening)) || closing, closing))
+    FROM dbx_code JOIN dbx_marks
+        ON instr(rest, opening) = (SELECT min(nullif(instr(rest, m.opening), 0)) FROM dbx_marks m))"#,
+        literal(table),
+        literal(copy)
+    )
+}
+
 fn clause_counts<'c>(table: &str, copy: &str, spare: impl Iterator<Item = (&'c str, String)>, ignored: &str) -> Check {
-    let spaced = replaced("upper(sql)", "\t\n\r(),", " ");
-    // Quotes stay, so that a name or a string is no clause. Each run of spaces becomes one.
+    let spaced = replaced("upper(code || rest)", "\t\n\r(),", " ");
+    // Each run of spaces becomes one.
     let squeezed = format!("replace(replace(replace({spaced}, ' ', ' ' || char(1)), char(1) || ' ', ''), char(1), '')");
     let words = |table: &str, ignored: &str| {
         format!(
             "(SELECT replace(replace(replace({squeezed}, ' COLLATE BINARY', ''), ' ON CONFLICT ABORT', ''), {}, ' ') || ' '\n        \
-             FROM sqlite_master WHERE type = 'table' AND name = {} COLLATE NOCASE)",
+             FROM dbx_code WHERE name = {} COLLATE NOCASE ORDER BY length(rest) LIMIT 1)",
             literal(ignored),
             literal(table)
         )
@@ -207,7 +225,8 @@ fn clause_counts<'c>(table: &str, copy: &str, spare: impl Iterator<Item = (&'c s
     };
     let clauses: Vec<String> = spare.map(|(clause, spare)| format!("('{clause}', {spare})")).collect();
     Check::new(format!(
-        "SELECT {} || column1 || {} AS problem\nFROM (SELECT {} AS live,\n    {} AS copy),\n    (VALUES {})\nWHERE {}\n    > {} + column2",
+        "{}\nSELECT {} || column1 || {} AS problem\nFROM (SELECT {} AS live,\n    {} AS copy LIMIT 1),\n    (VALUES {})\nWHERE {}\n    > {} + column2",
+        code(table, copy),
         literal(&format!("rebuilding {table} would lose a hand-made ")),
         literal(&format!(" clause{WAY_OUT}")),
         words(table, ignored),
