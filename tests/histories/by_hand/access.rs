@@ -54,7 +54,8 @@ pub fn view_grant(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> 
     let is_guarded = format!("{} AND reloptions = '{{security_barrier=true}}'", is_readable());
     Some(HandMade {
         make: format!("GRANT SELECT ON {was} TO {READER}; ALTER VIEW {was} SET (security_barrier = true) /* {name} */"),
-        may_stop: None,
+        // A view that goes while another comes might be the same one.
+        may_stop: now.is_none_or(|now| site.new.view_name(now) != was).then(|| "security_barrier".to_owned()),
         kept: now.and_then(|now| {
             counts(1, &format!("pg_class WHERE oid = {}::regclass AND {is_guarded}", string(&site.new.view_name(now))))
         }),
