@@ -55,7 +55,10 @@ pub fn rows_match(query: &str, expected: &[Vec<Cell>], actual: &[Row]) -> bool {
         return expected.iter().zip(actual).all(|(cells, row)| same(cells, row));
     }
     let mut unmatched: Vec<&Row> = actual.iter().collect();
+    // A row with `.any` must not take the match of one without.
+    let mut expected: Vec<_> = expected.iter().collect();
+    expected.sort_by_key(|cells| cells.iter().filter(|cell| **cell == Cell::Any).count());
     expected
-        .iter()
+        .into_iter()
         .all(|cells| unmatched.iter().position(|row| same(cells, row)).map(|at| unmatched.remove(at)).is_some())
 }

@@ -171,7 +171,15 @@ impl<'a> Phases<'a, '_> {
                 (Some(kind), Some(target)) => {
                     self.steps.push(Step::RenameObject { table: to, kind, from, to: target.to_owned() })
                 }
-                _ => self.rename_table(current[holder.old_table].clone(), to, holder),
+                _ => {
+                    self.rename_table(current[holder.old_table].clone(), to.clone(), holder);
+                    // The table that takes its name will want its sequence's name too.
+                    let is_parked = current[holder.old_table].name != holder.name;
+                    let gives_way =
+                        !is_parked && to.name != holder.name && wanted.contains_key(&self.names.fold(holder.name));
+                    let identity = self.plan.old.tables[holder.old_table].identity().filter(|_| gives_way);
+                    self.steps.extend(identity.map(|key| Step::RenameIdentity { table: to, column: key.name.clone() }));
+                }
             }
         }
     }
