@@ -8,7 +8,7 @@ use super::{Sqlite, columns, types};
 use crate::Result;
 use crate::database::sqlite::CLAUSES;
 use crate::dialect::sql::Syntax;
-use crate::diff::Plan;
+use crate::diff::{Object, Plan};
 use crate::schema::{Column, Expr, ForeignKey, Table};
 use crate::steps::Step;
 
@@ -51,9 +51,10 @@ fn clause_words(table: &Table) -> Result<String> {
     Ok(columns::create_table(table, &keys)?.to_ascii_uppercase().replace(['\n', '(', ')', ','], " ") + " ")
 }
 
-/// For `dbx:expect-types`, by the old names: the columns that values move out of, and those that are written in place.
+/// The directives that open a file, by the old names. `dbx:expect-types` is for the columns that values move out of, and
+/// for those that are written in place. `dbx:expect-clauses` is for the former.
 /// A column that is copied along with its table is left to `dbx:rebuild`.
-pub(super) fn types(plan: &Plan<'_>, steps: &[Step<'_>]) -> Vec<String> {
+pub(super) fn opening(plan: &Plan<'_>, steps: &[Step<'_>]) -> Vec<String> {
     if !steps.iter().any(|step| matches!(step, Step::Update { .. } | Step::CopyRows { .. })) {
         return Vec::new();
     }
@@ -82,17 +83,37 @@ pub(super) fn types(plan: &Plan<'_>, steps: &[Step<'_>]) -> Vec<String> {
     let stays = |&(table, column): &(usize, usize)| {
         plan.successors[table].is_some_and(|new| plan.tables[new].columns.iter().any(|new| new.old == Some(column)))
     };
-    let mut by_table = BTreeMap::<usize, Vec<String>>::new();
+    let mut by_table = BTreeMap::<(usize, &str), Vec<String>>::new();
     read.retain(|column| !stays(column));
     for &(table, column) in read.union(&written) {
-        let column = &plan.old.tables[table].columns[column];
+        let (old, is_moved) = (&plan.old.tables[table], read.contains(&(table, column)));
+        let column = &old.columns[column];
         let definition = format!("{} {}", Sqlite.quote(&column.name), types::name(&column.ty));
-        by_table.entry(table).or_default().push(definition.trim_end().to_owned());
+        by_table.entry((table, "expect-types")).or_default().push(definition.trim_end().to_owned());
+        if is_moved
+            && !plan.lost.iter().any(|lost| lost.table == old.name && lost.column.as_ref() == Some(&column.name))
+        {
+            by_table.entry((table, "expect-clauses")).or_default().push(kinds_of_clause(old, column));
+        }
     }
-    let argument = |(table, columns): (usize, Vec<String>)| {
-        one_line(&format!("{} ({})", Sqlite.quote(&plan.old.tables[table].name.name), columns.join(", ")))
+    let argument = |((table, name), columns): ((usize, &str), Vec<String>)| {
+        one_line(&format!("{name} {} ({})", Sqlite.quote(&plan.old.tables[table].name.name), columns.join(", ")))
     };
     by_table.into_iter().map(argument).collect()
+}
+
+/// The column's name, and each kind of clause by which a definition could say what the model says of it.
+fn kinds_of_clause(table: &Table, column: &Column) -> String {
+    let objects: Vec<Object<'_>> = Object::all(table).into_iter().filter(|object| object.uses(&column.name)).collect();
+    let kinds = [
+        (!column.nullable, " NOT NULL"),
+        (columns::default(column).is_ok_and(|default| default.is_some()), " DEFAULT"),
+        (column.collation.contains_key(&crate::Provider::Sqlite), " COLLATE"),
+        (objects.iter().any(|object| matches!(object, Object::Check(_))), " CHECK"),
+        (objects.iter().any(|object| object.is_key()), " UNIQUE"),
+        (objects.iter().any(|object| matches!(object, Object::ForeignKey(_))), " REFERENCES"),
+    ];
+    kinds.into_iter().filter(|(has, _)| *has).fold(Sqlite.quote(&column.name), |sql, (_, kind)| sql + kind)
 }
 
 /// Adds the old tables and columns that `value`, over a row of `table`, reads.

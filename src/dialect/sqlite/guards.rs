@@ -55,7 +55,7 @@ pub(super) fn missing_columns(table: &TableName, known: &[String]) -> String {
 /// Constraints are counted, since SQLite lists none by name. Checks show only in the text of the definition.
 pub(super) fn unknown_constraints(table: &TableName, known: &Table) -> Result<String> {
     let message = opening(&format!(
-        "{table} has a constraint that the model does not know, which a rebuild would lose; \
+        "{table} has a constraint that the model does not know, which would be lost; \
          declare it in the model or in the new table here, and delete this check"
     ));
     let definition = columns::create_table(known, &[])?.to_ascii_uppercase().replace(' ', "");

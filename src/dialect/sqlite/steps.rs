@@ -22,9 +22,7 @@ pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> R
     if steps.iter().any(|step| matches!(step, Step::ReplaceTable { .. })) {
         writer.guard(guards::foreign_keys_are_off());
     }
-    for expected in expectations::types(plan, steps) {
-        writer.script.directive(&format!("expect-types {expected}"));
-    }
+    expectations::opening(plan, steps).iter().for_each(|line| writer.script.directive(line));
     for step in steps {
         writer.step(step)?;
     }
@@ -66,7 +64,11 @@ impl Writer<'_, '_> {
             Step::Guard(guard) => guards::rows(guard)?.into_iter().for_each(|sql| self.guard(sql)),
             Step::RefuseUnknownColumns { table, known } => {
                 self.guard(guards::unknown_columns(table, known));
-                self.guard(guards::left_on(table, &self.indexes_of_dropped(table)));
+                if let Some(old) = self.dropped(table) {
+                    let indexes: Vec<&str> = old.indexes.iter().map(|index| index.name.as_str()).collect();
+                    let guards = [guards::left_on(table, &indexes), guards::unknown_constraints(table, old)?];
+                    guards.into_iter().for_each(|sql| self.guard(sql));
+                }
             }
             // There are no schemas or comments, and the id counter follows its table and every id written.
             Step::CreateSchema(_) | Step::DropSchema(_) | Step::SetComment { .. } => {}
@@ -215,14 +217,13 @@ impl Writer<'_, '_> {
         self.script.statement(sql);
     }
 
-    /// The model's indexes on a table that goes, which may have stepped aside under another name.
-    fn indexes_of_dropped(&self, table: &TableName) -> Vec<&str> {
+    /// The model's definition of a table that goes, which may have stepped aside under another name.
+    fn dropped(&self, table: &TableName) -> Option<&Table> {
         let parked = self.steps.iter().find_map(|step| match step {
             Step::RenameTable { from, to } if to == table => Some(from),
             _ => None,
         });
-        let old = self.plan.old.table(parked.unwrap_or(table));
-        old.into_iter().flat_map(|old| &old.indexes).map(|index| index.name.as_str()).collect()
+        self.plan.old.table(parked.unwrap_or(table))
     }
 
     fn check_references(&mut self) {

@@ -84,7 +84,7 @@ impl<'a> Definition<'a> {
 
 impl<'a> Column<'a> {
     fn parse(sql: &'a str, name: &Token<'_>, rest: &[Token<'a>]) -> Self {
-        const ENDS_TYPE: [&str; 11] = [
+        const ENDS_TYPE: [&str; 12] = [
             "CONSTRAINT",
             "PRIMARY",
             "NOT",
@@ -96,6 +96,7 @@ impl<'a> Column<'a> {
             "REFERENCES",
             "GENERATED",
             "AS",
+            "ON",
         ];
         let (ty, rest) = rest.split_at(rest.iter().position(|token| token.is_any(&ENDS_TYPE)).unwrap_or(rest.len()));
         Self { name: name.unquoted().into_owned(), ty: span(sql, ty).unwrap_or(""), rest: rest.to_vec() }
@@ -139,6 +140,39 @@ pub(super) fn types(model: &Definition<'_>) -> Check {
          WHERE live.side = 'live' AND live.affinity <> model.affinity",
         columns(&model.table, None, &model.columns),
         literal(&format!("{}.", model.table))
+    ))
+}
+
+/// For `-- dbx:expect-clauses`, which lists with each column the kinds of clause that the model gives it.
+pub(super) fn unknown_clauses(model: &Definition<'_>) -> Check {
+    const KINDS: [&str; 7] = ["NOT NULL", "DEFAULT", "COLLATE", "CHECK", "UNIQUE", "REFERENCES", "ON CONFLICT"];
+    let unknown = |column: &Column<'_>| {
+        let kinds = KINDS.into_iter().filter(|kind| !column.has(&kind.split(' ').collect::<Vec<_>>()));
+        kinds.map(|kind| format!("({}, '{kind}')", literal(&column.name))).collect::<Vec<_>>()
+    };
+    // VALUES needs a row.
+    let unknown: Vec<String> = model.columns.iter().flat_map(unknown).chain(["(NULL, NULL)".to_owned()]).collect();
+    // The walk cuts the definition at its outermost commas, and leaves out what stands in parentheses.
+    Check::new(format!(
+        "{},\ndbx_walk (rest, depth, place, piece) AS (\n    \
+         SELECT substr(body, instr(body, '(') + 1), 0, 0, ''\n    \
+         FROM (SELECT upper(code || rest) AS body FROM dbx_code ORDER BY length(rest) LIMIT 1)\n    \
+         UNION ALL SELECT substr(rest, 2), depth + (rest GLOB '(*') - (rest GLOB ')*'), place + (depth = 0 AND rest GLOB ',*'),\n        \
+         CASE WHEN depth > 0 THEN piece WHEN rest GLOB ',*' THEN '' ELSE piece || substr(rest, 1, 1) END\n    \
+         FROM dbx_walk WHERE rest <> '' AND depth >= 0)\n\
+         SELECT {} || name || ' has a hand-made ' || column2 || {} AS problem\n\
+         FROM (SELECT place, {} AS words FROM dbx_walk WHERE depth = 0 AND rest GLOB '[,)]*')\n\
+         JOIN pragma_table_xinfo({}) ON cid = place JOIN (VALUES {}) ON column1 = name COLLATE NOCASE\n\
+         WHERE instr(replace(words, ' DEFAULT NULL', '') || ' ', ' ' || column2 || ' ') AND NOT (column2 = 'DEFAULT' AND dflt_value IS NULL)",
+        code(&model.table, &model.table),
+        literal(&format!("{}.", model.table)),
+        literal(
+            " clause, which would not move with its values; declare it in the model, or give it to the new column in the \
+             migration's SQL and add its kind to the line dbx:expect-clauses"
+        ),
+        plain_words("ltrim(piece)"),
+        literal(&model.table),
+        unknown.join(", "),
     ))
 }
 
@@ -208,13 +242,18 @@ dbx_code (name, code, rest) AS (
     )
 }
 
-fn clause_counts<'c>(table: &str, copy: &str, spare: impl Iterator<Item = (&'c str, String)>, ignored: &str) -> Check {
-    let spaced = replaced("upper(code || rest)", "\t\n\r(),", " ");
-    // Each run of spaces becomes one.
+/// SQL for `text` with one space between its words, and without the clauses that say what holds anyway.
+fn plain_words(text: &str) -> String {
+    let spaced = replaced(text, "\t\n\r(),", " ");
     let squeezed = format!("replace(replace(replace({spaced}, ' ', ' ' || char(1)), char(1) || ' ', ''), char(1), '')");
+    format!("replace(replace({squeezed}, ' COLLATE BINARY', ''), ' ON CONFLICT ABORT', '')")
+}
+
+fn clause_counts<'c>(table: &str, copy: &str, spare: impl Iterator<Item = (&'c str, String)>, ignored: &str) -> Check {
+    let plain = plain_words("upper(code || rest)");
     let words = |table: &str, ignored: &str| {
         format!(
-            "(SELECT replace(replace(replace({squeezed}, ' COLLATE BINARY', ''), ' ON CONFLICT ABORT', ''), {}, ' ') || ' '\n        \
+            "(SELECT replace({plain}, {}, ' ') || ' '\n        \
              FROM dbx_code WHERE name = {} COLLATE NOCASE ORDER BY length(rest) LIMIT 1)",
             literal(ignored),
             literal(table)

@@ -10,7 +10,7 @@ use crate::database::{Item, Statement};
 use crate::migrations::{Directive, SqlFile};
 use crate::{Error, ErrorKind, Result};
 
-const DIRECTIVES: [&str; 4] = ["transfer", "keep-triggers", "expect-types", "rebuild"];
+const DIRECTIVES: [&str; 5] = ["transfer", "keep-triggers", "expect-types", "expect-clauses", "rebuild"];
 
 /// A file's statements, each with what it does.
 struct Reading<'f, 'a> {
@@ -79,6 +79,8 @@ impl Reading<'_, '_> {
                 ("expect-types", _) => {
                     Definition::parse(&argument).map(|model| duties.before.push(Duty::Check(definition::types(&model))))
                 }
+                ("expect-clauses", _) => Definition::parse(&argument)
+                    .map(|model| duties.before.push(Duty::Check(definition::unknown_clauses(&model)))),
                 ("transfer", Operation::Copy(_) | Operation::Update(_)) => {
                     holds = true;
                     Some(())

@@ -5,6 +5,7 @@
 //! - `-- dbx:transfer`: it moves values, and sets off no trigger.
 //! - `-- dbx:keep-triggers`: it drops a view, whose triggers come back when the file creates it again.
 //! - `-- dbx:expect-types TABLE (COLUMN TYPE, …)`: stop unless these columns store values as these types do.
+//! - `-- dbx:expect-clauses TABLE (COLUMN KIND …, …)`: stop if these columns have other kinds of clause.
 //! - `-- dbx:rebuild TABLE (COLUMN DEFINITION, …) CLAUSE, …`: it fills the table's copy. The model has the table as the
 //!   copy is, but for these columns and the clauses that it gives up; stop if the table has more.
 //!
