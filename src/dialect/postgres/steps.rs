@@ -1,6 +1,6 @@
 //! Each step as PostgreSQL's statements.
 
-use super::blocks::{block, dollar_quoted};
+use super::blocks::{block, name_text};
 use super::locks::Locks;
 use super::protections::{CHECK_DEFERRED, Protections};
 use super::{DEFAULT_SCHEMA, Postgres, columns, guards, identity, triggers, types};
@@ -242,11 +242,14 @@ fn comment(table: &TableName, column: Option<&str>, text: Option<&str>) -> Strin
     }
 }
 
+/// A schema with privileges, or with anything in it or on it, is not this model's alone.
 fn drop_schema(name: &str) -> String {
-    let body = format!(
-        "BEGIN\n    DROP SCHEMA IF EXISTS {};\nEXCEPTION WHEN dependent_objects_still_exist OR insufficient_privilege THEN\n    \
-         NULL; -- it is not this model's alone\nEND",
+    let drop = format!(
+        "IF EXISTS (SELECT FROM pg_namespace n WHERE nspname = {} AND nspacl IS NULL AND pg_has_role(nspowner, 'USAGE')\n        \
+         AND NOT EXISTS (SELECT FROM pg_depend WHERE refclassid = n.tableoid AND refobjid = n.oid))\n    \
+         THEN\n        DROP SCHEMA {};\n    END IF",
+        name_text(name),
         Postgres.quote(name)
     );
-    format!("DO {}", dollar_quoted(&body))
+    block(&[], &[&drop])
 }

@@ -2,6 +2,7 @@
 
 mod fragment;
 mod printer;
+mod recoding;
 pub(crate) mod rows;
 mod script;
 pub(crate) mod tables;
@@ -13,6 +14,7 @@ use crate::steps::{Engine, Step};
 use crate::{Error, ErrorKind, Result};
 pub(crate) use fragment::{Level, Sql};
 pub(crate) use printer::Printer;
+pub(crate) use recoding::{keeps_values, recoding};
 pub(crate) use script::{Script, comment, list, raw};
 
 /// How one engine spells names, values and expressions.

@@ -32,11 +32,13 @@ macro_rules! routines {
 routines! {
     AddConstraint "add_constraint",
     CarryPrivileges "carry_privileges",
+    CarrySchema "carry_schema",
     CarryTable "carry_table",
     CheckDeferred "check_deferred",
     CheckFunctions "check_functions",
     CheckMove "check_move",
     CheckPrivileges "check_privileges",
+    CheckReaders "check_readers",
     ExpectType "expect_type",
     FindColumn "find_column",
     FindConstraint "find_constraint",
@@ -60,10 +62,16 @@ routines! {
 }
 
 /// What `{{name a, b}}` stands for in a routine. `#1` and `#2` are its arguments.
-const FRAGMENTS: [(&str, &str); 10] = [
+const FRAGMENTS: [(&str, &str); 12] = [
     ("definition", include_str!("sql/definition.sql")),
     ("privileges", include_str!("sql/privileges.sql")),
     ("settings", include_str!("sql/settings.sql")),
+    ("text_of", include_str!("sql/text_of.sql")),
+    (
+        "still_calls",
+        "format('SELECT true FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid \
+         WHERE t.tgrelid = %s AND md5(p.oid || p.prosrc || encode(t.tgargs, ''hex'')) = %L', #1, #2)",
+    ),
     ("role", "CASE #1 WHEN 0 THEN 'PUBLIC' ELSE #1::regrole::text END"),
     ("may", "has_column_privilege(CASE #1 WHEN 0 THEN 'public' ELSE pg_get_userbyid(#1) END, #2, #3, #4)"),
     (

@@ -8,16 +8,17 @@ use crate::{Error, ErrorKind, Result};
 type Read = fn(&mut Reader<'_>) -> Option<Protection>;
 
 /// Each name, the form of its argument, and what reads that.
-const DIRECTIVES: [(&str, &str, Read); 11] = [
+const DIRECTIVES: [(&str, &str, Read); 12] = [
     (
         "carry",
-        "TABLE table TO table, COLUMN table.column TO table.column, or PRIVILEGES columns TO table.column",
+        "TABLE table TO table, SCHEMA table [TO schema], COLUMN table.column TO table.column, or PRIVILEGES columns TO table.column",
         carry,
     ),
     ("check-deferred", "nothing", |_| Some(Block::new([Routine::CheckDeferred]).into())),
-    ("check-functions", "table, or table (columns)", check_functions),
+    ("check-functions", "table [RENAME (columns)] [DROP (columns)]", check_functions),
     ("check-move", "table TO [NEW] table", check_move),
     ("check-privileges", "columns TO table.column", check_privileges),
+    ("check-readers", "table.column, or table.column (words)", check_readers),
     ("expect-type", "table.column type [OR type]", expect_type),
     (
         "keep",
@@ -152,6 +153,11 @@ fn carry(reader: &mut Reader<'_>) -> Option<Protection> {
         reader.expect("TO")?;
         return Some(block.text("target", &*reader.path()?.sql()).into());
     }
+    if reader.take("SCHEMA") {
+        let block = Block::new([Routine::CarrySchema]).table("the_table", &reader.path()?.sql());
+        let schema = reader.after("TO", |reader| reader.name().map(Some))?;
+        return Some(block.text("schema_name", schema.as_deref()).into());
+    }
     let is_whole = reader.take("COLUMN");
     if !is_whole {
         reader.expect("PRIVILEGES")?;
@@ -202,8 +208,18 @@ fn check_move(reader: &mut Reader<'_>) -> Option<Protection> {
 
 fn check_functions(reader: &mut Reader<'_>) -> Option<Protection> {
     let block = Block::new([Routine::CheckFunctions]).table("the_table", &reader.path()?.sql());
-    let columns = reader.after("(", |reader| reader.separated(",", Reader::name).filter(|_| reader.take(")")))?;
-    Some(block.texts("the_columns", columns).into())
+    let (renamed, dropped) = (reader.after("RENAME (", names)?, reader.after("DROP (", names)?);
+    Some(block.texts("the_columns", renamed.iter().chain(&dropped)).texts("dropped", &dropped).into())
+}
+
+fn check_readers(reader: &mut Reader<'_>) -> Option<Protection> {
+    let block = on_column([Routine::CheckReaders], &reader.member()?);
+    Some(block.texts("words", reader.after("(", names)?).into())
+}
+
+/// A list, from after its opening parenthesis.
+fn names(reader: &mut Reader<'_>) -> Option<Vec<String>> {
+    reader.separated(",", Reader::name).filter(|_| reader.take(")"))
 }
 
 fn expect_type(reader: &mut Reader<'_>) -> Option<Protection> {

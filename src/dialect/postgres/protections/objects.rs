@@ -19,18 +19,20 @@ impl<'a> Protections<'a> {
                 self.say(format!("check-functions {}", name()));
             }
             let Some(new) = successor.filter(|&new| !plan.leaves_alone(new)) else { continue };
-            let loses_its_name = |(column, definition): &(usize, &Column)| {
-                let heir = OldColumn::new(plan, index, *column).heir();
-                let is_replaced = || {
-                    let namesake = plan.new.tables[new].column_index(&definition.name);
-                    namesake.is_some_and(|column| plan.tables[new].columns[column].old.is_none())
-                };
-                heir.map_or_else(|| !is_replaced(), |(_, heir)| heir.name != definition.name)
-            };
-            let gone: Vec<_> =
-                old.columns.iter().enumerate().filter(loses_its_name).map(|(_, old)| &old.name).collect();
-            if !gone.is_empty() {
-                self.say(format!("check-functions {} ({})", name(), quote_all(&Postgres, &gone)));
+            let (mut renamed, mut dropped) = (Vec::new(), Vec::new());
+            for (column, Column { name, .. }) in old.columns.iter().enumerate() {
+                let is_replaced = |namesake: usize| plan.tables[new].columns[namesake].old.is_none();
+                match OldColumn::new(plan, index, column).heir() {
+                    Some((_, heir)) => renamed.extend((heir.name != *name).then_some(name)),
+                    None if plan.new.tables[new].column_index(name).is_some_and(is_replaced) => {}
+                    None => dropped.push(name),
+                }
+            }
+            let lists = [("RENAME", renamed), ("DROP", dropped)].into_iter().filter(|(_, names)| !names.is_empty());
+            let lists: String =
+                lists.map(|(verb, names)| format!(" {verb} ({})", quote_all(&Postgres, &names))).collect();
+            if !lists.is_empty() {
+                self.say(format!("check-functions {}{lists}", name()));
             }
         }
     }
@@ -41,6 +43,12 @@ impl<'a> Protections<'a> {
             Step::DropTriggers(table) => self.keep_trigger(table),
             Step::DropObject { table, kind, name } => self.keep_object(table, *kind, name),
             Step::DropColumn { table, column } => self.drop_column(table, column),
+            Step::RenameTable { from, to } if from.schema != to.schema => {
+                let table = Postgres.quote_table(from);
+                let schema = to.schema.as_ref().map(|schema| format!(" TO {}", Postgres.quote(schema)));
+                self.say(format!("carry SCHEMA {table}{}", schema.unwrap_or_default()));
+                self.say(format!("check-move {table} TO NEW {table}"));
+            }
             Step::DropTable(table) => self.drop_table(table),
             Step::SetCounter { table, column, .. } => {
                 self.say_kept(format!("keep IDENTITY {}", member(table, &column.name)), []);
@@ -48,7 +56,7 @@ impl<'a> Protections<'a> {
             Step::AlterColumns { table, changes } => {
                 for change in changes.iter().filter(|change| columns::changes_type(change)) {
                     self.expect_retyped(table, change);
-                    self.refuse_references(table, &change.new.name);
+                    self.check_readers(table, &change.new.name);
                     let line = format!("keep TYPE {}", member(table, &change.new.name));
                     self.say_kept(line, [("COLLATION", gives_up_collation(&change.old, &change.new))]);
                 }

@@ -6,7 +6,7 @@ use super::objects::given_up;
 use super::{Place, Protections, member};
 use crate::dialect::postgres::lineage::OldColumn;
 use crate::dialect::postgres::{Postgres, convert, types};
-use crate::dialect::sql::Syntax;
+use crate::dialect::sql::{Syntax, keeps_values, recoding};
 use crate::diff::Plan;
 use crate::schema::{Column, ColumnType, Expr, Function, TableName, Type};
 use crate::steps::{ColumnChange, Rows, Step};
@@ -54,7 +54,7 @@ impl<'a> Protections<'a> {
             }
             Step::Update { table, set, is_seeding: false, .. } => {
                 for (column, value) in set {
-                    self.refuse_references(table, column);
+                    self.check_readers(table, column);
                     self.write(table, column, value, &all_of(table));
                 }
                 self.say("transfer".to_owned());
@@ -71,20 +71,35 @@ impl<'a> Protections<'a> {
     /// A column that somebody has given the new type already needs no cast.
     pub(super) fn expect_retyped(&mut self, table: &TableName, ColumnChange { old, new, using }: &ColumnChange) {
         let is_assigned =
-            convert::is_implicit(&old.ty, &new.ty) && using.as_ref().is_none_or(|value| keeps(value, &old.name));
+            convert::is_implicit(&old.ty, &new.ty) && using.as_ref().is_none_or(|value| keeps_values(value, &old.name));
         let mut types = vec![type_name(&old.ty), type_name(&new.ty)];
         types.truncate(if is_assigned && types[0] != types[1] { 2 } else { 1 });
         self.say_once(format!("expect-type {} {}", member(table, &old.name), types.join(" OR ")));
     }
 
+    /// The new value of an old column that stays, and its old name, which that reads.
+    fn new_value(&self, table: &TableName, column: &str) -> Option<(&'a Expr, &'a str)> {
+        let old = self.lineage.column(table, column)?;
+        let (new, index) = old.continuation()?;
+        Some((self.lineage.plan.tables[new].columns[index].value.as_ref()?, &old.definition().name))
+    }
+
     /// Stops at a hand-made foreign key to the column, if its values change.
     pub(super) fn refuse_references(&mut self, table: &TableName, column: &str) {
-        let Some(old) = self.lineage.column(table, column) else { return };
-        let value =
-            old.continuation().and_then(|(new, index)| self.lineage.plan.tables[new].columns[index].value.as_ref());
-        if old.definition().ty.model != Type::Json && value.is_some_and(|value| !keeps(value, &old.definition().name)) {
+        let changes = |(value, name): (&Expr, &str)| value.ty() != Some(Type::Json) && !keeps_values(value, name);
+        if self.new_value(table, column).is_some_and(changes) {
             self.say_once(format!("refuse-references COLUMN {}", member(table, column)));
         }
+    }
+
+    /// Stops at whatever relies on values that the column is about to lose.
+    pub(super) fn check_readers(&mut self, table: &TableName, column: &str) {
+        self.refuse_references(table, column);
+        let Some(words) = self.new_value(table, column).and_then(|(value, name)| recoding(value, name)) else { return };
+        let quoted = |word: &String| format!("\"{}\"", word.replace('"', "\"\"").replace(char::is_control, " "));
+        let words: Vec<String> = words.iter().map(quoted).collect();
+        let list = if words.is_empty() { String::new() } else { format!(" ({})", words.join(", ")) };
+        self.say_once(format!("check-readers {}{list}", member(table, column)));
     }
 
     fn check_move(&mut self, source: &TableName, target: &TableName) {
@@ -219,18 +234,6 @@ fn is_computation(part: &Expr) -> bool {
     match part {
         Expr::Call { function, .. } => *function != Function::Coalesce,
         Expr::Binary { .. } | Expr::Cast { .. } | Expr::Raw(_) | Expr::Verbatim(_) => true,
-        _ => false,
-    }
-}
-
-/// Whether every value of the column stays what it is, at most in another type. NULLs may be filled.
-fn keeps(value: &Expr, column: &str) -> bool {
-    match value {
-        Expr::Column { name, .. } => name == column,
-        Expr::Convert { value, .. } => keeps(value, column),
-        Expr::Call { function: Function::Coalesce, arguments } => {
-            arguments.first().is_some_and(|own| keeps(own, column))
-        }
         _ => false,
     }
 }

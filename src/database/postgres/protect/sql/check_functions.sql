@@ -2,6 +2,7 @@
 DECLARE
     name_pattern constant text := '(?:"((?:[^"]|"")+)"|([[:alpha:]_][[:alnum:]_$]*))';
     table_name text := (SELECT c.relname FROM pg_class c WHERE c.oid = the_table);
+    family oid[] := the_table::oid || ARRAY(SELECT relid::oid FROM pg_partition_tree(the_table));
     caller record;
     gone text;
 BEGIN
@@ -16,7 +17,7 @@ BEGIN
         CROSS JOIN regexp_replace(p.prosrc, E'(''[^'']*''|"[^"]*")|--[^\n]*|/[*](?:[^*]|[*]+[^*/])*[*]+/', E'\\1 ', 'g') AS body (text)
         -- Lower numbers belong to PostgreSQL's own functions, whose arguments can still name a column.
         WHERE p.oid = ANY (ARRAY(
-            SELECT own.tgfoid FROM pg_trigger own WHERE own.tgrelid = the_table AND NOT own.tgisinternal
+            SELECT own.tgfoid FROM pg_trigger own WHERE own.tgrelid = ANY (family) AND NOT own.tgisinternal
             UNION
             SELECT named.oid FROM pg_proc named
             WHERE named.oid >= 16384 AND named.probin IS NULL AND strpos(lower(named.prosrc), lower(table_name)) > 0))
@@ -34,9 +35,11 @@ BEGIN
             UNION ALL
             SELECT format('%s.%s', the_table, name) FROM unnest(the_columns) AS name
             WHERE ('word', name) IN (TABLE names) AND ('table', table_name) IN (TABLE names)
-                OR caller.host = the_table AND (
+                OR caller.host = ANY (family) AND (
                     ('field', name) IN (TABLE names)
                     OR name = ANY (caller.arguments)
+                    -- A row that is spread over a list of values has the columns by their places.
+                    OR name = ANY (dropped) AND caller.body ~* E'(select|values\\s*[(]|,)\\s*[(]?(new|old)[)]?[.][*]'
                     OR caller.reads_rows_as_table AND ('word', name) IN (TABLE names)
                     OR caller.body ~* 'to_json|hstore' AND strpos(caller.body, quote_literal(name)) > 0)
         ) AS labels (label);
@@ -48,11 +51,24 @@ BEGIN
         END IF;
         queue := queue || jsonb_build_object(
             'stage', 'check',
-            'problem', format('the trigger %s on %s would break: its function %s names %s, which this migration renames or drops',
+            'problem', format('the trigger %s on %s would break: its function %s uses %s, which this migration renames or drops',
                 caller.trigger, caller.host::regclass, caller.function, gone),
             'hint', 'Add CREATE OR REPLACE FUNCTION with the new names at the end of this file, or make the trigger again with '
-                'new arguments. If the function means something else by that name, delete the line `dbx:check-functions`.',
-            'query', format('SELECT true FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid '
-                'WHERE t.tgrelid = %s AND md5(p.oid || p.prosrc || encode(t.tgargs, ''hex'')) = %L', caller.host, caller.version));
+                'new arguments. If the function is right as it is, delete the line `dbx:check-functions`.',
+            'query', {{still_calls caller.host, caller.version}});
     END LOOP;
+
+    -- A view or policy follows a rename by itself, unless it takes the row as JSON and names the column in a string.
+    queue := queue || coalesce((
+        SELECT jsonb_agg(DISTINCT jsonb_build_object(
+            'stage', 'check',
+            'problem', format('the %s names %s.%s in a string, which does not follow this migration', {{describe d}}, the_table, name),
+            'hint', 'Write it for the new name at the end of this file. If the string means something else, delete the line '
+                '`dbx:check-functions`.',
+            'query', format('SELECT strpos(%s, %L) > 0 FROM (SELECT %s::oid, %s::oid) AS d (classid, objid)',
+                $text${{text_of d}}$text$, quote_literal(name), d.classid, d.objid)))
+        FROM pg_depend d, unnest(the_columns) AS name, LATERAL (SELECT {{text_of d}}) AS reader (text)
+        WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid = the_table AND d.classid IN ('pg_rewrite'::regclass, 'pg_policy'::regclass)
+            AND reader.text ~ '(to_jsonb?|hstore)[(][^()]*[.][*]' AND strpos(reader.text, quote_literal(name) || '::text') > 0
+            AND reader.text ~ ('(- |->>? |ARRAY[[][^]]*)' || quote_literal(regexp_replace(name, '[^[:alnum:]_]', '.', 'g')))), '[]');
 END;

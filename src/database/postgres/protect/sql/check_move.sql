@@ -11,7 +11,7 @@ DECLARE
     old_policies text;
     old_publications text[];
     new_publications text[];
-    publication text;
+    publication record;
 BEGIN
     IF (SELECT c.relrowsecurity FROM pg_class c WHERE c.oid = source) THEN
         EXECUTE format(is_forced, source::oid) INTO was_forced;
@@ -20,7 +20,7 @@ BEGIN
             'stage', 'check',
             'problem', format('values would move out from under the row-level security of %s, into %s', source, target),
             'hint', format('Protect them at the end of this file, with ALTER TABLE %s ENABLE ROW LEVEL SECURITY%s and CREATE '
-                'POLICY. To move them as they are, delete the line `dbx:check-move`.',
+                'POLICY; the down file has the same check. To move them as they are, delete the line `dbx:check-move`.',
                 target, CASE WHEN was_forced THEN ', FORCE ROW LEVEL SECURITY' END),
             'query', format('SELECT true FROM pg_class WHERE oid = %s AND NOT (relrowsecurity AND (%s))',
                 target::oid, CASE WHEN was_forced THEN format(is_forced, target::oid) ELSE 'true' END));
@@ -43,14 +43,21 @@ BEGIN
         notes := notes || ARRAY(
             SELECT format('The publication %s now also sends the values that moved from %s into %s', name, source, target)
             FROM unnest(new_publications) AS name WHERE name <> ALL (old_publications));
-        FOREACH publication IN ARRAY old_publications LOOP
+        -- A column that a list names stops the migration by itself, and the others were never published.
+        FOR publication IN
+            SELECT p.pubname AS name, to_jsonb(r) ->> 'prqual' IS NOT NULL AS is_filtered
+            FROM pg_publication p LEFT JOIN pg_publication_rel r ON r.prpubid = p.oid AND r.prrelid = source
+            WHERE p.pubname = ANY (old_publications) AND (to_jsonb(r) ->> 'prattrs' IS NULL OR source = target)
+        LOOP
             queue := queue || jsonb_build_object(
                 'stage', 'check',
-                'problem', format('values would leave the publication %s by moving from %s into %s', publication, source, target),
-                'hint', format('Add ALTER PUBLICATION %I ADD TABLE %s at the end of this file. To move them as they are, '
-                    'delete the line `dbx:check-move`.', publication, target),
+                'problem', format('values would leave the publication %s by moving from %s into %s', publication.name, source,
+                    CASE WHEN source = target THEN 'another schema' ELSE target::text END),
+                'hint', format('Add their table to it at the end of this file%s, which takes its owner''s rights. To move them '
+                    'as they are, delete the line `dbx:check-move`.',
+                    CASE WHEN publication.is_filtered THEN ', with a row filter that withholds the same rows' END),
                 'query', format('SELECT %L <> ALL ((%s)::text[]) FROM pg_class WHERE oid = %s',
-                    publication, format(publications, target::oid), target::oid));
+                    publication.name, format(publications, target::oid), target::oid));
         END LOOP;
     END IF;
 END;

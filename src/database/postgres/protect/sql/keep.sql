@@ -26,6 +26,9 @@ BEGIN
             LEFT JOIN pg_rewrite r ON (d.classid, d.objid) = (r.tableoid, r.oid) AND r.ev_type = '1'
             WHERE reached.depth < 100 AND reached.objsubid = 0 AND r.ev_class IS DISTINCT FROM reached.objid
                 AND (d.deptype IN ('n', 'a') OR d.classid = 'pg_type'::regclass) AND {{is_no_part_of_column d}}
+                -- What a partition has from its table comes and goes with that.
+                AND NOT EXISTS (SELECT FROM pg_depend copy WHERE (copy.classid, copy.objid, copy.deptype) = (d.classid, d.objid, 'P'))
+                AND NOT EXISTS (SELECT FROM pg_constraint c WHERE (c.tableoid, c.oid) = (d.classid, d.objid) AND NOT c.conislocal)
                 -- A change of type rebuilds indexes and constraints by itself.
                 AND (is_replaced OR reached.depth > 0 OR d.classid <> 'pg_constraint'::regclass AND NOT EXISTS (
                     SELECT FROM pg_index i WHERE d.classid = 'pg_class'::regclass AND i.indexrelid = d.objid))
@@ -51,7 +54,7 @@ BEGIN
             IF definition IS NULL THEN
                 RAISE EXCEPTION '% depends on %, which this migration changes, and dbx cannot make it again',
                     pg_describe_object(item.classid, item.objid, item.objsubid), concat_ws('.', the_table, the_name)
-                    USING HINT = 'In this file, drop it above this line and make it again at the end.';
+                    USING HINT = 'In this file, drop it above this line, and make it again at the end with its indexes and privileges.';
             END IF;
             queue := queue || jsonb_build_object('stage', 'object', 'sql', definition,
                 'what', pg_describe_object(item.classid, item.objid, 0),
@@ -77,7 +80,8 @@ BEGIN
         BEGIN
             EXECUTE definition;
         EXCEPTION WHEN insufficient_privilege THEN
-            RAISE EXCEPTION 'what depends on % has to be made again, but: %', concat_ws('.', the_table, the_name), SQLERRM
+            RAISE EXCEPTION 'what depends on % has to be made again, but % fails: %',
+                concat_ws('.', the_table, the_name), definition, SQLERRM
                 USING HINT = 'Migrate as a member of the role that owns it, or have its owner drop it and make it again afterwards.';
         END;
     END LOOP;
