@@ -52,7 +52,9 @@ pub fn on_view(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
         if site.is_sqlite() { string(&now.name) } else { format!("{}::regclass", string(&site.new.view_name(now))) }
     });
     Some(HandMade {
-        may_stop: (now.is_none_or(|now| now.name != view.name) || site.is_sqlite_script()).then(|| name.to_owned()),
+        may_stop: (now.is_none_or(|now| site.new.view_name(now) != site.old.view_name(view))
+            || site.is_sqlite_script())
+        .then(|| name.to_owned()),
         kept: place.and_then(|place| counts(1, &format!("{rows} AND {column} = {place}"))),
         ..trigger(site, &site.old.view_name(view), name, "INSTEAD OF INSERT", ["SELECT 1", "RETURN NULL"])
     })
