@@ -208,10 +208,12 @@ impl Writer<'_, '_> {
     fn drop_view(&mut self, view: &View) {
         let Some(sql) = tables::drop_view(&Sqlite, view) else { return };
         let is_it = |other: &View| other.name.name.eq_ignore_ascii_case(&view.name.name);
+        let is_new = |other: &View| self.plan.old.views.iter().all(|old| old.name != other.name);
+        let may_be_it = |other: &View| other.sql == view.sql || is_new(other);
         if self.steps.iter().any(|step| matches!(step, Step::CreateView(other) if is_it(other))) {
             self.script.directive("keep-triggers");
-        } else if self.steps.iter().any(|step| matches!(step, Step::CreateView(other) if other.sql == view.sql)) {
-            // It only changes its name, so nobody has asked for its triggers to go.
+        } else if self.steps.iter().any(|step| matches!(step, Step::CreateView(other) if may_be_it(other))) {
+            // It may only be changing its name, and then nobody has asked for its triggers to go.
             self.guard(guards::left_on(&view.name, &[]));
         }
         self.script.statement(sql);
