@@ -41,8 +41,19 @@ fn attach(table: &TableName, column: &Column) -> Vec<String> {
     ]
 }
 
+/// The name that PostgreSQL would choose: it shortens the longer of the two names until the whole fits.
 fn sequence_name(table: &TableName, column: &str) -> TableName {
-    TableName::new(table.schema.as_deref(), &format!("{}_{column}_seq", table.name))
+    const ROOM: usize = 63 - "__seq".len();
+    let (first, second) = (Postgres.stored_name(&table.name), Postgres.stored_name(column));
+    let (mut first_length, mut second_length) = (first.len(), second.len());
+    while first_length + second_length > ROOM {
+        *if first_length > second_length { &mut first_length } else { &mut second_length } -= 1;
+    }
+    let cut = |name: &str, length: usize| name[..name.floor_char_boundary(length)].to_owned();
+    TableName::new(
+        table.schema.as_deref(),
+        &format!("{}_{}_seq", cut(&first, first_length), cut(&second, second_length)),
+    )
 }
 
 pub(super) fn add(table: &Table, column: &str) -> Vec<String> {

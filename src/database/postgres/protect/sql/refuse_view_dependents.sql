@@ -2,7 +2,7 @@
 DECLARE
     blocking text := (
         SELECT string_agg(name, ', ' ORDER BY name) FROM (
-            SELECT 'privileges' FROM pg_class c WHERE c.oid = the_table AND (c.relacl IS NOT NULL
+            SELECT 'privileges' FROM pg_class c WHERE c.oid = the_table AND (c.relacl <> acldefault('r', c.relowner)
                 OR EXISTS (SELECT FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attacl IS NOT NULL))
             UNION ALL SELECT 'option ' || unnest(c.reloptions) FROM pg_class c WHERE c.oid = the_table
             UNION ALL SELECT 'trigger ' || t.tgname FROM pg_trigger t WHERE t.tgrelid = the_table
