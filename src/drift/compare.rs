@@ -14,6 +14,8 @@ pub(crate) type Judge<'a> = &'a mut dyn FnMut(&Doubt<'_>) -> Result<Verdict>;
 pub(super) struct Comparison<'a> {
     pub engine: &'a dyn Engine,
     pub actual: &'a Catalog,
+    /// The model's tables, as the engine folds their names.
+    pub modelled: HashSet<TableName>,
     pub judge: Judge<'a>,
     pub report: Report,
 }
@@ -24,8 +26,9 @@ pub(crate) fn compare<'a>(
     engine: &'a dyn Engine,
     judge: Judge<'a>,
 ) -> Result<Report> {
-    let mut comparison = Comparison { engine, actual, judge, report: Report::default() };
     let key = |name: &TableName| engine.habits().fold_table(name);
+    let modelled = expected.tables.iter().map(|table| key(&table.name)).collect();
+    let mut comparison = Comparison { engine, actual, modelled, judge, report: Report::default() };
     let names = expected.tables.iter().map(|table| &table.name).chain(expected.views.iter().map(|view| &view.name));
     let schemas: HashSet<_> = names.map(|name| key(name).schema).chain([None]).collect();
     // A schema in which the model has nothing is someone else's, or another tenant's.

@@ -4,7 +4,7 @@ use super::compare::{Comparison, pairs};
 use super::{Change, Subject};
 use crate::Result;
 use crate::catalog::expression::Scope;
-use crate::catalog::{Column, Definition, Doubt, HIDDEN, Object, Table, Verdict};
+use crate::catalog::{Column, Definition, Doubt, HIDDEN, Object, Other, Table, Verdict};
 use crate::schema::Counter;
 
 impl Comparison<'_> {
@@ -138,7 +138,18 @@ impl Comparison<'_> {
             self.add(subject(object), Change::Missing(Some(object.definition.to_string())));
         }
         for object in found {
-            self.add(subject(object), Change::Unexpected(Some(object.definition.to_string())));
+            match &object.definition {
+                // No model can say it without taking over the other table.
+                Definition::ForeignKey(key) if !self.modelled.contains(&habits.fold_table(&key.principal)) => {
+                    let name = format!(
+                        "{} to {}",
+                        object.name.clone().unwrap_or_else(|| format!("({})", key.columns.join(", "))),
+                        key.principal
+                    );
+                    self.report.unmanaged.push(Other::new("foreign key", name, Some(&actual.name)));
+                }
+                definition => self.add(subject(object), Change::Unexpected(Some(definition.to_string()))),
+            }
         }
         Ok(())
     }

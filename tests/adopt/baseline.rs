@@ -1,5 +1,5 @@
-use crate::on;
-use crate::support::{Project, databases};
+use crate::support::{Database, Project, databases};
+use crate::{edit, on};
 
 const FIRST: &str = "providers: [sqlite, postgres]\nentities: { Note: { properties: { Id: int, Body: string } } }";
 const SECOND: &str =
@@ -32,4 +32,30 @@ fn a_database_is_recorded_only_at_the_migration_that_it_matches() {
         assert_eq!(db.value(r#"SELECT "Body" FROM "Notes" WHERE "Due" IS NULL"#), "kept");
         on(&project, &db, &["baseline", "First"]).fails().says("comes after the target");
     }
+}
+
+#[test]
+fn a_foreign_key_to_someone_else_s_table_is_left_standing() {
+    let Some(db) = Database::postgres() else { return };
+    db.execute(
+        "CREATE SCHEMA auth; CREATE TABLE auth.users (id int PRIMARY KEY); INSERT INTO auth.users VALUES (1);
+         CREATE TABLE profiles (id int PRIMARY KEY, owner int NOT NULL REFERENCES auth.users);
+         INSERT INTO profiles VALUES (1, 1)",
+    );
+    let model = "providers: [postgres]\nnaming: snake_case\nentities:
+  Profile: { key: { properties: [Id], name: profiles_pkey }, properties: { Id: { type: int, generated: never }, Owner: int } }";
+    let project = Project::new();
+    project.add("Initial", model).succeeds();
+    on(&project, &db, &["baseline"]).succeeds();
+    let standing = "not managed: foreign key profiles_owner_fkey to auth.users on profiles";
+    on(&project, &db, &["drift"]).succeeds().says(standing);
+
+    edit(&project, "Widen", &[("Owner: int", "Holder: { type: long, was: Owner }")]).succeeds();
+    on(&project, &db, &["update"]).succeeds();
+    on(&project, &db, &["drift"]).succeeds().says(standing);
+    assert!(db.try_execute("INSERT INTO profiles VALUES (2, 2)").is_err());
+
+    // The model could say this one.
+    db.execute("ALTER TABLE profiles ADD CONSTRAINT own FOREIGN KEY (holder) REFERENCES profiles");
+    on(&project, &db, &["drift"]).fails().says("foreign key own on profiles is not in the model");
 }
