@@ -87,7 +87,7 @@ fn compare<'a>(
         lost,
         losses: changes,
         warnings: outcome.warnings,
-        converts_within_a_type: outcome.converts_within_a_type,
+        converts_within_a_type: !outcome.converts_within_a_type.is_empty(),
     };
     seeds::compare(&mut plan, &sides, is_down);
     (plan, outcome.refusals)

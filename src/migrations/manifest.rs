@@ -6,7 +6,7 @@ pub(crate) const MANIFEST: &str = "migration.yaml";
 /// The highest that this dbx reads. A migration states the lowest that it needs.
 pub(crate) const MANIFEST_VERSION: u32 = 2;
 /// What the first release wrote under `dbx`.
-const FIRST_RELEASE: &str = "0.1.0";
+pub(crate) const FIRST_RELEASE: &str = "0.1.0";
 
 pub(super) enum Problem {
     TooNew(u32),

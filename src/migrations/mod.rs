@@ -17,7 +17,7 @@ pub(crate) use sql_file::{Direction, Directive, SqlFile};
 #[cfg(feature = "cli")]
 pub(crate) use {
     folder::{REPLACED, ids},
-    manifest::{MANIFEST, MANIFEST_VERSION},
+    manifest::{FIRST_RELEASE, MANIFEST, MANIFEST_VERSION},
     sql_file::NO_TRANSACTION,
 };
 

@@ -85,7 +85,8 @@ impl Project {
         };
         let (model, stored) = both(|| Source::load(&self.root), read_snapshot);
         let ((source, mapped), (snapshot, ids, snapshot_text)) = (model?, stored?);
-        let settled = source.settle(&snapshot, mapped);
+        let past = ids.iter().rev().filter_map(|id| history::Entry::read(&self.folder, id.clone()).ok());
+        let settled = source.settle(&snapshot, mapped, past);
         source.check_readings(&snapshot, &settled)?;
         Ok(Comparison { source, ids, snapshot_text, snapshot, settled })
     }

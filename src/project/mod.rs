@@ -22,6 +22,7 @@ mod source;
 mod sql;
 mod squash;
 mod staging;
+mod unrecorded;
 mod verify;
 
 use std::fs::File;

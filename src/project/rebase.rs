@@ -76,7 +76,8 @@ impl Project {
                 Fit::Stale { why, next } => Some((why, diff::resettle(&schema, next, &entry.manifest.header.hints))),
                 // Whoever merged the model has said how the conflict ends, but only for the end of the history.
                 Fit::Conflict(why) if Some(index) == latest_change => {
-                    let settled = source.settle_with(&schema, mapped.clone(), &entry.manifest.header.hints);
+                    let settled =
+                        source.settle_with(&schema, mapped.clone(), &entry.manifest.header.hints, &entries[..index]);
                     source.check_readings(&schema, &settled)?;
                     check_losses(entry, &source, &schema, &settled, request.allow_data_loss)?;
                     Some((format!("{why}; it now leads to the merged model"), settled))

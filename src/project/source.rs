@@ -1,9 +1,12 @@
 //! The model, as far as migrations are concerned with it.
 
+use std::cell::LazyCell;
 use std::mem::discriminant;
 use std::path::Path;
 
 use super::MODEL_FILE;
+use super::history::Entry;
+use super::unrecorded::Unrecorded;
 use crate::diff::{self, Refusal, Settled};
 use crate::model::{self, Model};
 use crate::schema::{Hint, Intent, Schema, WrittenHint};
@@ -27,19 +30,22 @@ impl Source {
         self.model.settings.providers.clone()
     }
 
-    pub fn settle(&self, snapshot: &Schema, mapped: Schema) -> Settled {
-        diff::settle(snapshot, mapped, &self.intent)
+    /// `past` gives the migrations that led to the snapshot, newest first. Few changes need them.
+    pub(super) fn settle(&self, snapshot: &Schema, mapped: Schema, past: impl Iterator<Item = Entry>) -> Settled {
+        let unrecorded = LazyCell::new(|| Unrecorded::new(past));
+        diff::settle(snapshot, mapped, &self.intent, &|hint| unrecorded.may_hold(hint))
     }
 
     /// As [`Self::settle`], with the hints of a migration that the model may have dropped since.
-    pub fn settle_with(&self, snapshot: &Schema, mapped: Schema, earlier: &[Hint]) -> Settled {
+    pub(super) fn settle_with(&self, snapshot: &Schema, mapped: Schema, earlier: &[Hint], past: &[Entry]) -> Settled {
         let mut intent = self.intent.clone();
         let own: Vec<Hint> = intent.hints.iter().flat_map(WrittenHint::uses).chain(intent.renames()).collect();
         let is_replaced = |old: &Hint| {
             own.iter().any(|new| new.path == old.path && discriminant(&new.kind) == discriminant(&old.kind))
         };
         intent.hints.extend(earlier.iter().filter(|hint| !is_replaced(hint)).cloned().map(WrittenHint::from));
-        diff::settle(snapshot, mapped, &intent)
+        let unrecorded = Unrecorded::new(past.iter().rev().cloned());
+        diff::settle(snapshot, mapped, &intent, &|hint| !earlier.contains(hint) && unrecorded.may_hold(hint))
     }
 
     /// The statements that create `mapped` from nothing, by default for the first provider.

@@ -144,7 +144,7 @@ fn first_few(mut items: impl Iterator<Item = String>) -> Option<String> {
 }
 
 pub(super) fn check_nothing_pending(source: &Source, mapped: Schema, schema: &Schema) -> Result<()> {
-    let settled = source.settle(schema, mapped);
+    let settled = source.settle(schema, mapped, std::iter::empty());
     if settled.schema == *schema && settled.hints.is_empty() {
         return Ok(());
     }

@@ -67,3 +67,63 @@ fn no_old_hint_starts_to_act_and_no_seed_row_is_overwritten() {
         assert_eq!(db.value("SELECT theme FROM parts WHERE weight = 1250"), "mine");
     }
 }
+
+const TAX: &str = "Tax: { type: int, convert: Tax * 2,";
+
+fn with_rows(db: &Database) -> Project {
+    let project = first_release();
+    update(&project, db);
+    db.execute("INSERT INTO fees VALUES (1, 3, 4); INSERT INTO films (id, cost, date) VALUES (1, 500, 2)");
+    project
+}
+
+#[track_caller]
+fn add(project: &Project, name: &str, old: &str, new: &str) -> support::Outcome {
+    let model = project.read("schema.yaml");
+    assert!(model.contains(old), "{old}");
+    project.add(name, &model.replace(old, new))
+}
+
+#[test]
+fn the_first_rename_does_not_wake_a_convert() {
+    let between: [&[&str]; 3] = [&["list"], &["add", "Manual", "--empty"], &["squash", "All"]];
+    for command in between {
+        let db = Database::sqlite();
+        let project = with_rows(&db);
+        project.dbx(&[&["migrations"], command].concat()).succeeds();
+        let renamed = "Duty: { was: Tax, type: int, convert: Tax * 2,";
+        add(&project, "Duty", TAX, renamed).succeeds().says("the `convert` of Fee.Duty does nothing in this migration");
+        update(&project, &db);
+        project.dbx(&["migrations", "verify"]).succeeds();
+        assert_eq!(db.value("SELECT duty FROM fees"), "4");
+
+        // From now on the snapshot tells a new hint from an old one.
+        add(&project, "Levy", renamed, "Levy: { was: Duty, type: int, convert: Duty * 3,")
+            .succeeds()
+            .never_says("warning");
+        update(&project, &db);
+        assert_eq!(db.value("SELECT levy FROM fees"), "12");
+    }
+}
+
+#[test]
+fn the_first_change_of_type_names_a_convert_that_may_be_old() {
+    let db = Database::sqlite();
+    let project = with_rows(&db);
+    add(&project, "Widen", "type: int,", "type: long,")
+        .succeeds()
+        .says("the `convert` of Fee.Cents does nothing in this migration")
+        .says("the `convert` of Fee.Tax rewrites its values");
+    update(&project, &db);
+    assert_eq!(db.value("SELECT cents * 10 + tax FROM fees"), "38");
+}
+
+#[test]
+fn a_shared_was_that_acted_does_not_rename_the_first_joiner_s_property() {
+    let project = first_release();
+    let film = "Film: { properties: { Id: int, Cost: int, Date: \"int?\" } }";
+    add(&project, "Join", film, "Film: { aspects: [Priced], properties: { Id: int } }")
+        .fails()
+        .says("the `was` of Film.Created was spent")
+        .says("films.date");
+}

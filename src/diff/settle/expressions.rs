@@ -3,10 +3,10 @@
 use std::mem::discriminant;
 
 use super::wording::{Respelling, Wording};
-use super::{Sides, Verdict, left_out};
+use super::{MayBeOld, Sides, Verdict, left_out};
 use crate::diff::casts::{Cast, classify};
 use crate::diff::identity::Place;
-use crate::schema::{Hint, HintKind, HintSql, Intent, ModelPath, WrittenHint};
+use crate::schema::{Hint, HintKind, HintSql, Intent, ModelPath, WrittenHint, mentions};
 
 /// Added to the path of a second record, for a backfill whose column has been required and then optional again.
 const FINISHED: &str = "#finished";
@@ -31,7 +31,7 @@ struct Known<'a> {
     is_spent: bool,
 }
 
-pub(super) fn judge<'a>(sides: &Sides<'a>, intent: &'a Intent, verdict: &mut Verdict) {
+pub(super) fn judge<'a>(sides: &Sides<'a>, intent: &'a Intent, may_be_old: MayBeOld<'_>, verdict: &mut Verdict) {
     let renames = intent.renames();
     let known: Vec<Known<'_>> = intent.hints.iter().filter_map(|hint| look_up(sides, &renames, hint)).collect();
     let live = |known: &Known<'_>| -> Vec<Hint> {
@@ -41,21 +41,34 @@ pub(super) fn judge<'a>(sides: &Sides<'a>, intent: &'a Intent, verdict: &mut Ver
     let live: Vec<Hint> = known.iter().flat_map(live).collect();
     let outcome = if live.is_empty() { Default::default() } else { sides.plan_values(&live, None) };
     for Known { written, uses, is_spent } in known {
+        let is_convert = matches!(written.kind, HintKind::Convert(_));
+        let is_doubtful =
+            |each: &Use<'_>| is_convert && outcome.acting_hints.contains(&each.hint) && may_be_old(&each.hint);
+        // The first release passed over a `convert` beside a plain rename: it would now, or it has at that rename.
+        let is_passed_over = |each: &Use<'_>| {
+            let is_late = outcome.broken_hints.contains(&each.hint) && each.reads_its_former_name(&renames, sides);
+            (is_late || outcome.converts_within_a_type.contains(&each.hint)) && is_doubtful(each)
+        };
         // What a spent backfill read may be long gone.
         let acts = |each: &Use<'_>| {
-            outcome.acting_hints.contains(&each.hint) && !(is_spent && outcome.broken_hints.contains(&each.hint))
+            outcome.acting_hints.contains(&each.hint)
+                && !(is_spent && outcome.broken_hints.contains(&each.hint))
+                && !is_passed_over(each)
         };
+        let doubts: Vec<String> =
+            uses.iter().filter(|each| is_doubtful(each)).map(|each| each.doubt(acts(each))).collect();
         verdict.acting.extend(uses.iter().filter(|each| acts(each)).map(|each| each.hint.clone()));
         let has_acted = uses.iter().any(acts);
         if is_spent {
             let missed = uses.iter().filter(|each| !acts(each) && each.may_be_missed(sides));
             verdict.warnings.extend(missed.map(|each| left_out(&each.hint)));
+        } else if !doubts.is_empty() {
+            verdict.warnings.extend(doubts);
         } else if !has_acted {
             verdict.warnings.extend(uses.first().map(Use::idleness));
         }
         // A `convert` that is passed over must not wait for a later change of type, which it was not written for.
         // A `backfill` can wait for its column to become required, since it then fills nothing but NULLs.
-        let is_convert = matches!(written.kind, HintKind::Convert(_));
         if is_spent || has_acted || uses.iter().any(|each| is_convert || each.source.is_none()) {
             verdict.spent.extend(written.shared.iter().map(|shared| written.at(shared)));
             for Use { hint, field, is_finished, texts, .. } in uses {
@@ -162,6 +175,34 @@ impl Use<'_> {
             (HintKind::Backfill(_), ..) => self.becomes_required(),
             _ => false,
         }
+    }
+
+    /// Whether it reads the name in a `was` that is spent.
+    fn reads_its_former_name(&self, renames: &[Hint], sides: &Sides<'_>) -> bool {
+        let (path, Some(HintSql::Portable(sql))) = (&self.hint.path, self.hint.kind.sql()) else { return false };
+        let is_read =
+            |hint: &Hint| matches!(&hint.kind, HintKind::Was(was) if hint.path == *path && mentions(sql, was));
+        sides.renames.old_path(path).is_some_and(|old| old.last() == path.last()) && renames.iter().any(is_read)
+    }
+
+    /// The warning for a `convert` that the first release may have passed over.
+    fn doubt(&self, acts: bool) -> String {
+        let (effect, way_out) = if acts {
+            (
+                "rewrites its values in this migration, although",
+                "If so, run `dbx migrations remove`, delete it, and add the migration again",
+            )
+        } else {
+            (
+                "does nothing in this migration, since",
+                "If you need it, run `dbx migrations remove`, give the property a temporary name without the `convert`, \
+                 and rename it with the `convert` in a second migration",
+            )
+        };
+        format!(
+            "the `convert` of {} {effect} it may be an old one that an earlier version of dbx passed over. {way_out}",
+            self.hint.path
+        )
     }
 
     fn idleness(&self) -> String {

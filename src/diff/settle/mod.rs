@@ -29,15 +29,18 @@ struct Verdict {
     warnings: Vec<String>,
 }
 
+/// Whether a hint may be left over from the first release, which did not record all that it spent or passed over.
+type MayBeOld<'a> = &'a dyn Fn(&Hint) -> bool;
+
 /// Sorts the model's hints into those that act now and those that are spent.
-pub(crate) fn settle(snapshot: &Schema, mut mapped: Schema, intent: &Intent) -> Settled {
+pub(crate) fn settle(snapshot: &Schema, mut mapped: Schema, intent: &Intent, may_be_old: MayBeOld<'_>) -> Settled {
     let places = Places::new(snapshot);
-    let mut verdict = renames::judge(snapshot, &places, &mapped, intent);
+    let mut verdict = renames::judge(snapshot, &places, &mapped, intent, may_be_old);
     let renames: Vec<Hint> = verdict.acting.iter().cloned().collect();
     keep_column_order(snapshot, &mut mapped, &places, &Renames::new(&renames));
     if !intent.omissions.is_empty() || intent.hints.iter().any(|hint| !matches!(hint.kind, HintKind::Was(_))) {
         let sides = Sides::new(snapshot, &mapped, &renames);
-        expressions::judge(&sides, intent, &mut verdict);
+        expressions::judge(&sides, intent, may_be_old, &mut verdict);
         let open = cells_to_leave_open(&sides, &intent.omissions, &verdict.acting);
         leave_open(&mut mapped, &open);
     }

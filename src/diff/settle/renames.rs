@@ -2,13 +2,19 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::Verdict;
+use super::{MayBeOld, Verdict};
 use crate::diff::identity::{Pairing, Place, Places, Renames, known_paths};
 use crate::schema::{Hint, HintKind, Intent, ModelPath, Schema, WrittenHint};
 
 type Paths = HashSet<Vec<String>>;
 
-pub(super) fn judge(snapshot: &Schema, places: &Places<'_>, mapped: &Schema, intent: &Intent) -> Verdict {
+pub(super) fn judge(
+    snapshot: &Schema,
+    places: &Places<'_>,
+    mapped: &Schema,
+    intent: &Intent,
+    may_be_old: MayBeOld<'_>,
+) -> Verdict {
     let is_rename = |kind: &HintKind| matches!(kind, HintKind::Was(_));
     let written: Vec<&WrittenHint> = intent.hints.iter().filter(|hint| is_rename(&hint.kind)).collect();
     let mut candidates = intent.renames();
@@ -26,7 +32,7 @@ pub(super) fn judge(snapshot: &Schema, places: &Places<'_>, mapped: &Schema, int
         Trial { snapshot, old_paths: &old_paths, new_paths: &new_paths, renames, acting: acting.into_iter().collect() }
     };
     let mut outcome = trial(&candidates);
-    let late: Vec<Hint> = written.iter().flat_map(|hint| outcome.latecomers(hint)).collect();
+    let late: Vec<Hint> = written.iter().flat_map(|hint| outcome.latecomers(hint, may_be_old)).collect();
     let mut warnings: Vec<String> = late.iter().map(super::left_out).collect();
     let all = candidates.clone();
     if !late.is_empty() {
@@ -72,7 +78,7 @@ impl Trial<'_> {
     }
 
     /// The uses of a shared hint that would act although it did so before they came.
-    fn latecomers(&self, hint: &WrittenHint) -> Vec<Hint> {
+    fn latecomers(&self, hint: &WrittenHint, may_be_old: MayBeOld<'_>) -> Vec<Hint> {
         let HintKind::Was(was) = &hint.kind else { return Vec::new() };
         let (mut acting, others): (Vec<_>, Vec<_>) = hint.uses().partition(|each| self.acting.contains(each));
         // A use that acts in spite of its record has been woken by another rename, and so has the whole hint.
@@ -80,9 +86,12 @@ impl Trial<'_> {
             return Vec::new();
         }
         if !self.is_recorded(hint) {
-            // Earlier versions kept no record. The sign is a use that is past the rename, beside a name that stays.
+            // Earlier versions kept no record. The sign is a use that is past the rename, beside a name that stays
+            // or a migration that made the rename.
             let has_acted = others.iter().any(|each| self.had_its_name(&each.path));
-            acting.retain(|each| has_acted && self.new_paths.contains(&each.path.parent().child(was).0));
+            acting.retain(|each| {
+                has_acted && (self.new_paths.contains(&each.path.parent().child(was).0) || may_be_old(each))
+            });
         }
         acting
     }

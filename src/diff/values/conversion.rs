@@ -33,7 +33,9 @@ impl<'a> Planner<'_, 'a> {
         }
         let carried = match self.convert_hint(field) {
             Some(hint) => {
-                self.outcome.converts_within_a_type |= !self.changes_type(source, field);
+                if !self.changes_type(source, field) {
+                    self.outcome.converts_within_a_type.insert(hint.clone());
+                }
                 let value = self.convert(hint, source, field, scope);
                 Carried { may_be_null: true, value }
             }

@@ -57,8 +57,9 @@ pub(super) struct Outcome {
     pub acting_hints: BTreeSet<Hint>,
     /// Those among them that were refused.
     pub broken_hints: BTreeSet<Hint>,
+    /// Those among them that convert a property that is only renamed.
+    pub converts_within_a_type: BTreeSet<Hint>,
     pub warnings: Vec<String>,
-    pub converts_within_a_type: bool,
     /// The old places whose values live on, by table, column and the names of members.
     pub kept: HashSet<(usize, usize, Vec<String>)>,
 }
