@@ -8,6 +8,7 @@ mod plan;
 mod seeds;
 mod settle;
 mod sides;
+mod stale;
 mod summary;
 mod values;
 
@@ -90,5 +91,8 @@ fn compare<'a>(
         converts_within_a_type: !outcome.converts_within_a_type.is_empty(),
     };
     seeds::compare(&mut plan, &sides, is_down);
+    if !is_down && !old.tables.is_empty() {
+        plan.warnings.extend(stale::warnings(&plan, &sides, &outcome.acting_hints));
+    }
     (plan, outcome.refusals)
 }

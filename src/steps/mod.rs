@@ -7,6 +7,7 @@ mod step;
 
 use crate::diff::Plan;
 use crate::schema::{Column, ColumnType, Expr, Table};
+pub(crate) use decide::Reading;
 pub(crate) use step::{ColumnChange, Guard, GuardKind, ObjectKind, Rows, Step};
 
 /// What the order of steps depends on. Each dialect answers for its engine.

@@ -15,6 +15,7 @@ mod json_schema;
 mod keys;
 mod limits;
 mod mapping;
+mod stale;
 mod upgrade;
 
 use support::{Database, Outcome, Project};

@@ -6,6 +6,8 @@ mod views;
 
 use std::collections::HashSet;
 
+pub(crate) use views::Reading;
+
 use super::order::TableOrder;
 use super::{Alteration, Engine};
 use crate::diff::{Object, Plan, Preparation};

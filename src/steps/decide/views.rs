@@ -7,7 +7,7 @@ use crate::diff::{Object, Plan};
 use crate::schema::{View, mentions};
 use crate::steps::order::dependencies_first;
 use crate::steps::{Alteration, Engine};
-use reading::Reading;
+pub(crate) use reading::Reading;
 
 /// The views to drop, readers first, and those to create, readers last.
 pub(super) fn retaken<'a>(

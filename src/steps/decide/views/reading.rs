@@ -21,7 +21,7 @@ const NO_ALIASES: [&str; 14] = [
     "FROM",
 ];
 
-pub(super) struct Reading<'a> {
+pub(crate) struct Reading<'a> {
     tokens: Vec<Token<'a>>,
 }
 
@@ -44,6 +44,10 @@ impl<'a> Reading<'a> {
         let is_label = |at: usize| self.before(at, 1).is_some_and(|word| word.is("AS"));
         (0..self.tokens.len())
             .any(|at| is_named(&self.tokens[at], column) && !is_label(at) && self.may_belong_to(at, table))
+    }
+
+    pub fn tokens(&self) -> &[Token<'a>] {
+        &self.tokens
     }
 
     pub fn groups(&self) -> bool {
