@@ -167,7 +167,44 @@ pub(super) fn offends(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result
     if is_native(to) && (types::affinity(from) != types::affinity(to) || from.model != to.model) {
         tests.extend(changed_by_affinity(value, from, to)?);
     }
+    if is_native(from) && ![types::affinity(from), Affinity::None].contains(&types::affinity(to)) {
+        tests.extend(strays(value, from, to)?);
+    }
     Ok(Sql::any(tests))
+}
+
+/// A native type's affinity may have let in values that are none of the model's type, such as a Unix time in a
+/// `DATETIME`. No conversion touches them, and the new affinity would.
+fn strays(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Vec<Sql>> {
+    let tight = value.tight();
+    let stored_as = |class: &str, test: Sql| {
+        Sql::new(Level::And, format!("typeof({value}) = '{class}' AND {}", test.at(Level::Not)))
+    };
+    let is_no_text = Sql::comparison(format!("typeof({value}) <> 'text'"));
+    let loses_digits = stored_as("real", Sql::comparison(format!("CAST(CAST({value} AS TEXT) AS REAL) <> {tight}")));
+    let text = ColumnType::from(Type::String { length: None, unicode: true, fixed: false });
+    let as_read = |model: Type| -> Result<Vec<Sql>> {
+        Ok(misfits(value, &text, &model.into())?.into_iter().map(|test| stored_as("text", test)).collect())
+    };
+    Ok(match (held(from), held(to), to.model) {
+        (Held::Other, _, Type::Date | Type::Time | Type::DateTime | Type::DateTimeOffset) => {
+            vec![is_no_text, Sql::comparison(format!("julianday({value}) IS NULL"))]
+        }
+        (Held::Other, _, Type::Uuid) => [vec![is_no_text], as_read(Type::Uuid)?].concat(),
+        (Held::Other, _, Type::Json) => [vec![loses_digits], as_read(Type::Json)?].concat(),
+        (Held::Text | Held::TextDecimal { .. } | Held::Other, Held::Text | Held::TextDecimal { .. }, _) => {
+            vec![loses_digits]
+        }
+        (Held::Integer, Held::Integer, _) => {
+            let has_fraction = stored_as("real", Sql::comparison(format!("{tight} <> CAST({value} AS INTEGER)")));
+            [vec![has_fraction], as_read(Type::Long)?].concat()
+        }
+        (Held::Float, Held::Float, _) => {
+            let is_rounded = stored_as("integer", Sql::comparison(format!("{tight} + 0.0 <> {tight}")));
+            [vec![is_rounded], as_read(Type::Double)?].concat()
+        }
+        _ => Vec::new(),
+    })
 }
 
 fn misfits(value: &Sql, from: &ColumnType, to: &ColumnType) -> Result<Vec<Sql>> {

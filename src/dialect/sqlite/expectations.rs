@@ -7,9 +7,9 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use super::{Sqlite, columns, types};
 use crate::Result;
 use crate::database::sqlite::CLAUSES;
-use crate::dialect::sql::Syntax;
+use crate::dialect::sql::{Syntax, list, recoding};
 use crate::diff::{Object, Plan};
-use crate::schema::{Column, Expr, ForeignKey, Table};
+use crate::schema::{Column, Expr, ForeignKey, Table, View, mentions};
 use crate::steps::Step;
 
 /// For `dbx:rebuild`: the columns that the model redefines as they were, and the clauses that it gives up.
@@ -100,6 +100,36 @@ pub(super) fn opening(plan: &Plan<'_>, steps: &[Step<'_>]) -> Vec<String> {
         one_line(&format!("{name} {} ({})", Sqlite.quote(&plan.old.tables[table].name.name), columns.join(", ")))
     };
     by_table.into_iter().map(argument).collect()
+}
+
+/// A `dbx:check-readers` for each column that stays while its values change their meaning, by the old names.
+pub(super) fn readers(plan: &Plan<'_>) -> Vec<String> {
+    let mut lines = Vec::new();
+    for table in &plan.tables {
+        let Some(old) = table.old.map(|old| &plan.old.tables[old]) else { continue };
+        for column in &table.columns {
+            let (Some(own), Some(value)) = (column.old, &column.value) else { continue };
+            let name = &old.columns[own].name;
+            let Some(words) = recoding(value, name) else { continue };
+            // The model answers for its own objects, unless it leaves a view as it was and a word is known to be gone.
+            let is_answered_for = |view: &&View| {
+                view.sql.get(&crate::Provider::Sqlite).is_some_and(|sql| mentions(sql, name))
+                    && (words.is_empty() || plan.new.views.iter().all(|new| new.sql != view.sql))
+            };
+            let views = plan.old.views.iter().filter(is_answered_for).map(|view| &view.name.name);
+            let indexes = old.indexes.iter().filter(|index| Object::Index(index).uses(name)).map(|index| &index.name);
+            let except = list(views.chain(indexes).map(|name| Sqlite.quote(name)));
+            let mut line = format!("check-readers {}.{}", Sqlite.quote(&old.name.name), Sqlite.quote(name));
+            if !words.is_empty() {
+                line += &format!(" ({})", list(words.iter().map(|word| Sqlite.quote(word))));
+            }
+            if !except.is_empty() {
+                line += &format!(" EXCEPT {except}");
+            }
+            lines.push(one_line(&line));
+        }
+    }
+    lines
 }
 
 /// The column's name, and each kind of clause by which a definition could say what the model says of it.

@@ -23,6 +23,7 @@ pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>, options: Options) -> R
         writer.guard(guards::foreign_keys_are_off());
     }
     expectations::opening(plan, steps).iter().for_each(|line| writer.script.directive(line));
+    expectations::readers(plan).iter().for_each(|line| writer.script.directive(line));
     for step in steps {
         writer.step(step)?;
     }

@@ -40,7 +40,8 @@ pub(super) struct Keeper<'a> {
     absent_views: BTreeMap<String, Absent>,
     /// The hand-made triggers that were younger than one of dbx's, which has been dropped.
     younger_triggers: Vec<String>,
-    /// The full-text tables to rebuild once the table that they read is whole again, each with that table.
+    /// The full-text tables to rebuild once the table that they read is whole again, each with that table. Those that
+    /// read a view which was dropped wait for the end.
     stale: Vec<(String, String)>,
     /// The tables, or columns of them, that have lost their names.
     gone: Vec<(String, Option<String>)>,
@@ -156,6 +157,9 @@ impl<'a> Keeper<'a> {
     /// Fails if something no longer finds what it names. Returns what the user should hear of.
     pub fn finish(mut self) -> Result<Vec<String>> {
         self.aside.put_back(self.connection)?;
+        while let Some((_, view)) = self.stale.first().cloned() {
+            self.reindex(&view)?;
+        }
         if !self.statistics.is_empty() {
             // The pragma makes this connection read them.
             self.connection

@@ -31,10 +31,51 @@ fn content(table: &str) -> String {
     literal(&format!(",content={},", bare.replace(['(', ')'], ",")))
 }
 
+pub(super) const SCHEMA_WORDS: &str = "dbx_schema";
+
+/// For a WITH clause: the catalog, with each object's `words` between spaces, and its name as such a `word`.
+pub(super) fn schema_words() -> String {
+    let unquoted = |text: &str| replaced(&format!("lower({text})"), QUOTES, " ");
+    let spaced = |text: &str| format!("' ' || {} || ' '", replaced(text, "\t\n\r(),.;|", " "));
+    format!(
+        "dbx_unquoted AS (SELECT *, {} AS word,\n    {} AS words FROM sqlite_master),\n\
+         {SCHEMA_WORDS} AS MATERIALIZED (SELECT type, name, tbl_name, sql, {} AS word,\n    {} AS words FROM dbx_unquoted)",
+        unquoted("name"),
+        unquoted("sql"),
+        spaced("word"),
+        spaced("words")
+    )
+}
+
+/// A WITH clause for `dbx_virtual`, and for `dbx_sources`: each full-text table (`search`) whose content is a view,
+/// with that view and all that it reads.
+fn sources() -> String {
+    format!(
+        "WITH RECURSIVE {},\ndbx_virtual AS {},\n\
+         dbx_sources (search, type, name, words) AS (\n    \
+         SELECT v.name, s.type, s.name, s.words FROM dbx_virtual v CROSS JOIN {SCHEMA_WORDS} s\n    \
+         WHERE s.type = 'view' AND instr(v.arguments, ',content=' || replace(lower(s.name), ' ', '') || ',')\n    \
+         UNION SELECT o.search, s.type, s.name, s.words FROM dbx_sources o CROSS JOIN {SCHEMA_WORDS} s\n    \
+         WHERE o.type = 'view' AND s.type IN ('table', 'view') AND instr(o.words, s.word))",
+        schema_words(),
+        virtual_tables()
+    )
+}
+
+/// Whether the full-text table `v` reads, through a view, what the SQL `name` names.
+fn reads_through_view(name: &str) -> String {
+    format!("v.name IN (SELECT search FROM dbx_sources WHERE name = {name} COLLATE NOCASE)")
+}
+
+/// Whether one of the views that the full-text table `v` reads meets `condition`.
+fn any_view(condition: &str) -> String {
+    format!("EXISTS (SELECT 1 FROM dbx_sources o WHERE o.search = v.name AND o.type = 'view' AND ({condition}))")
+}
+
 const INDEXES_COLUMN: &str = "(SELECT max(instr(v.arguments, replace(column1, '?', replace(lower(c.name), ' ', ''))))
         FROM (VALUES (',?,'), (',?unindexed,'), (',?text,'), (',content_rowid=?,')))";
 
-fn is_none_of(name: &str, names: &[&str]) -> String {
+pub(super) fn is_none_of(name: &str, names: &[&str]) -> String {
     format!("{name} COLLATE NOCASE NOT IN ({})", names.iter().map(|name| literal(name)).collect::<Vec<_>>().join(", "))
 }
 
@@ -85,11 +126,20 @@ pub(super) fn full_text_loses(tables: &[&str], columns: Option<&str>, dropped: &
         None => ("", String::new()),
     };
     let tables: Vec<String> = tables.iter().map(|table| format!("({}, {})", literal(table), content(table))).collect();
+    // A view follows a table's new name. It passes a column's on, unless it gives the column a name of its own.
+    let names_it = any_view(
+        "instr(replace(o.words, '  ', ' '), ' as ' || lower(c.name) || ' ')\n        \
+         OR instr(substr(o.words, 1, instr(o.words, ' as ')), ' ' || lower(c.name) || ' ')",
+    );
+    let through_view = columns.map(|_| format!("\n    OR {}\n    AND NOT {names_it}", reads_through_view("t.column1")));
+    let through_view = through_view.unwrap_or_default();
     Check::new(format!(
-        "SELECT 'the full-text table ' || v.name || ' reads ' || t.column1{subject} || ', which this migration renames, moves or drops; \
-         drop it at the top of the migration''s SQL, and create and rebuild it at the end' AS problem\n\
-         FROM {} v CROSS JOIN (VALUES {}) t{join}\nWHERE instr(v.arguments, t.column2) AND {}",
-        virtual_tables(),
+        "{}\nSELECT 'the full-text table ' || v.name || ' reads ' || t.column1{subject} || ', which this migration renames, moves or drops; drop it'\n    \
+         || coalesce((SELECT ' and the triggers that write to it (' || group_concat(s.name, ', ') || ')' FROM {SCHEMA_WORDS} s\n        \
+         WHERE s.type = 'trigger' AND instr(s.words, (SELECT word FROM {SCHEMA_WORDS} WHERE type = 'table' AND name = v.name))), '')\n    \
+         || ' at the top of the migration''s SQL, and at the end create what you dropped for the new names and rebuild it' AS problem\n\
+         FROM dbx_virtual v CROSS JOIN (VALUES {}) t{join}\nWHERE (instr(v.arguments, t.column2){through_view}) AND {}",
+        sources(),
         tables.join(", "),
         is_none_of("v.name", dropped)
     ))
@@ -97,20 +147,33 @@ pub(super) fn full_text_loses(tables: &[&str], columns: Option<&str>, dropped: &
 
 /// The virtual tables that hold values of `columns`, or else of every row: each `name`, and whether it `rebuilds` itself.
 pub(super) fn stale_indexes(table: &str, columns: Option<&str>, dropped: &[&str]) -> String {
-    let with = columns.map(|columns| format!("WITH dbx_changing AS ({columns})\n")).unwrap_or_default();
+    let with = columns.map(|columns| format!(",\ndbx_changing AS ({columns})")).unwrap_or_default();
     let among = |condition: &str| match columns {
         Some(_) => format!("EXISTS (SELECT 1 FROM dbx_changing c\n    WHERE {condition})"),
         None => "1".to_owned(),
     };
     format!(
-        "{with}SELECT v.name, v.arguments GLOB '*,content=[^,]*' AS rebuilds\nFROM {} v\nWHERE {} AND CASE WHEN instr(v.arguments, {})\nTHEN {}\n\
+        "{}{with}\nSELECT v.name, v.arguments GLOB '*,content=[^,]*' AS rebuilds\nFROM dbx_virtual v\nWHERE {} AND CASE WHEN instr(v.arguments, {})\nTHEN {}\n\
+         WHEN {}\nTHEN {}\n\
          ELSE EXISTS (SELECT 1 FROM {} g\n    WHERE CASE WHEN instr(g.words, ' ' || lower(v.name) || ' ') THEN {} END) END",
-        virtual_tables(),
+        sources(),
         is_none_of("v.name", dropped),
         content(table),
         among(&format!("{INDEXES_COLUMN}\n        OR c.name = 'rowid' AND NOT instr(v.arguments, ',content_rowid=')")),
+        reads_through_view(&literal(table)),
+        among(&format!("{INDEXES_COLUMN}\n        OR {}", any_view("instr(o.words, lower(c.name))"))),
         triggers(table),
         among("instr(g.words, ' ' || lower(c.name) || ' ')")
+    )
+}
+
+/// Like [`stale_indexes`], for a view that is dropped. While it is away, nothing tells which values it shows.
+pub(super) fn indexes_over_view(view: &str, dropped: &[&str]) -> String {
+    format!(
+        "{}\nSELECT v.name, 1 AS rebuilds FROM dbx_virtual v\nWHERE {} AND {}",
+        sources(),
+        reads_through_view(&literal(view)),
+        is_none_of("v.name", dropped)
     )
 }
 

@@ -5,12 +5,14 @@ use percent_encoding::percent_decode_str;
 use super::super::{SYNTAX, quoted};
 use super::definition::{self, Definition};
 use super::operation::{Operation, Write};
+use super::readers::Recoded;
 use super::{COPY_PREFIX, Check, Duty, Protection, Runner, Step, dependents, statistics};
 use crate::database::{Item, Statement};
 use crate::migrations::{Directive, SqlFile};
 use crate::{Error, ErrorKind, Result};
 
-const DIRECTIVES: [&str; 5] = ["transfer", "keep-triggers", "expect-types", "expect-clauses", "rebuild"];
+const DIRECTIVES: [&str; 6] =
+    ["check-readers", "transfer", "keep-triggers", "expect-types", "expect-clauses", "rebuild"];
 
 /// A file's statements, each with what it does.
 struct Reading<'f, 'a> {
@@ -81,6 +83,9 @@ impl Reading<'_, '_> {
                 }
                 ("expect-clauses", _) => Definition::parse(&argument)
                     .map(|model| duties.before.push(Duty::Check(definition::unknown_clauses(&model)))),
+                ("check-readers", _) => {
+                    Recoded::parse(&argument).map(|recoded| duties.before.push(Duty::Check(recoded.check())))
+                }
                 ("transfer", Operation::Copy(_) | Operation::Update(_)) => {
                     holds = true;
                     Some(())
@@ -102,7 +107,15 @@ impl Reading<'_, '_> {
                 self.fill_copy(at, write, rebuild.as_deref().and_then(Definition::parse), &mut duties);
             }
             Operation::Copy(write) | Operation::Update(write) if holds => self.move_values(at, write, &mut duties),
-            Operation::DropView(view) if keeps => self.keep_triggers(at, view, &mut duties),
+            Operation::DropView(view) => {
+                if !self.is_old || keeps {
+                    let query = dependents::indexes_over_view(view, &self.dropped(at));
+                    duties.before.push(Duty::Reindex { table: view.clone(), query, spares_replay: self.is_old });
+                }
+                if keeps {
+                    self.keep_triggers(at, view, &mut duties);
+                }
+            }
             Operation::DropIndex(index) if !self.is_old || self.file.is_from_first_release() => {
                 let is_plain = |(later, statement): (&Operation<'_>, &Statement<'_>)| {
                     matches!(later, Operation::CreateIndex(name) if same(name, index))

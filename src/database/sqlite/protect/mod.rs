@@ -6,6 +6,8 @@
 //! - `-- dbx:keep-triggers`: it drops a view, whose triggers come back when the file creates it again.
 //! - `-- dbx:expect-types TABLE (COLUMN TYPE, …)`: stop unless these columns store values as these types do.
 //! - `-- dbx:expect-clauses TABLE (COLUMN KIND …, …)`: stop if these columns have other kinds of clause.
+//! - `-- dbx:check-readers TABLE.COLUMN [(WORD, …)] [EXCEPT NAME, …]`: stop if an index, view or trigger tests the
+//!   column for one of these words, or without any, compares it with a literal.
 //! - `-- dbx:rebuild TABLE (COLUMN DEFINITION, …) CLAUSE, …`: it fills the table's copy. The model has the table as the
 //!   copy is, but for these columns and the clauses that it gives up; stop if the table has more.
 //!
@@ -15,6 +17,7 @@ mod definition;
 mod dependents;
 mod file;
 mod operation;
+mod readers;
 mod statistics;
 
 use super::literal;
@@ -107,7 +110,7 @@ impl Check {
 pub(super) fn stale_index(table: &str) -> String {
     format!(
         " holds values of {table} that this migration changes without setting off a trigger; \
-         drop it at the top of the migration's SQL, and create and fill it at the end"
+         drop it and the triggers that write to it at the top of the migration's SQL, and at the end create them and fill it"
     )
 }
 
