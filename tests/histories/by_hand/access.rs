@@ -39,7 +39,7 @@ pub fn grant(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade> {
     readable.extend(site.successor(&table));
     Some(HandMade {
         make: format!("GRANT SELECT ON {} TO {READER} /* {name} */", site.old.table_name(&table)),
-        may_stop: site.exchanges_values(&table).then(|| format!("privileges.*{READER}")),
+        may_stop: site.grant_may_stop(&table, READER, site.exchanges_values(&table)),
         kept: all(site, &readable, &is_readable()),
         unmake: for_each(
             &relations_that_are("relkind = 'r'"),

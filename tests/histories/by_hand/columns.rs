@@ -100,8 +100,7 @@ pub fn column_grant(site: &Site, name: &str, dice: &mut Dice) -> Option<HandMade
             identifier(&column.name),
             site.old.table_name(&table)
         ),
-        may_stop: (site.disturbs(&table, &column) || site.exchanges_values(&table))
-            .then(|| format!("privileges.*{READER}")),
+        may_stop: site.grant_may_stop(&table, READER, site.disturbs(&table, &column) || site.exchanges_values(&table)),
         kept: home(site, &table, &column).and_then(is_readable),
         unmake: for_each(&granted, &format!("'REVOKE ALL ON %s FROM {READER}', attrelid::regclass")),
     })

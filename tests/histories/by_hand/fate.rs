@@ -63,6 +63,15 @@ impl Site<'_> {
         others.any(|other| self.lets_values_out(table) || self.lets_values_out(&other))
     }
 
+    /// The messages with which a grant to `role` on the table may stop the migration. The role has USAGE only on the
+    /// schemas that everyone may use.
+    pub(super) fn grant_may_stop(&self, table: &Table, role: &str, moves_values: bool) -> Option<String> {
+        let changes_schema = self.successor(table).is_none_or(|now| now.schema != table.schema);
+        let causes = [(moves_values, format!("privileges.*{role}")), (changes_schema, format!("{role} would .*USAGE"))];
+        let patterns: Vec<String> = causes.into_iter().filter(|(holds, _)| *holds).map(|(_, said)| said).collect();
+        (!patterns.is_empty()).then(|| patterns.join("|"))
+    }
+
     /// The other tables that its columns move to.
     pub(super) fn takers(&self, table: &Table) -> Vec<Table> {
         let mut tables = self.new.model.tables();

@@ -70,6 +70,9 @@ impl Change<'_> {
             }
             let is_left_out = now.contains_key(&slot) && property.is_left_out(id, seeded);
             let Some(old) = self.old_fields.get(&slot).map(|old| old.property) else {
+                // The manual: inside an owned value, a value that equals the default can count as left out.
+                let is_default = *seeded == property.default.clone().unwrap_or(Value::Null);
+                let is_left_out = is_left_out || (now.contains_key(&slot) && is_default && !field.owners.is_empty());
                 match (is_left_out, field.owners.is_empty()) {
                     (true, true) => drop(row.insert(slot, stored?)),
                     (true, false) => return Err(Stop::Unspecified),
