@@ -97,6 +97,13 @@ impl<'a> Evaluator<'a> {
                     (Function::Lower, [Value::Text(text)]) if text.is_ascii() => Value::Text(text.to_lowercase()),
                     (Function::Upper, [Value::Text(text)]) if text.is_ascii() => Value::Text(text.to_uppercase()),
                     (Function::Trim, [Value::Text(text)]) => Value::Text(text.trim_matches(' ').to_owned()),
+                    (Function::Substring, [Value::Text(text), Value::Int(start @ 1..), length @ ..]) => {
+                        let length = match length {
+                            [Value::Int(length)] => usize::try_from(*length).ok()?,
+                            _ => length.is_empty().then_some(usize::MAX)?,
+                        };
+                        Value::Text(text.chars().skip(usize::try_from(start - 1).ok()?).take(length).collect())
+                    }
                     (Function::Abs, [value]) => Value::Decimal(number(value)?.abs()),
                     _ => return None,
                 }

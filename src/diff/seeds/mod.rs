@@ -40,8 +40,8 @@ struct Comparison {
     renumbered: bool,
     /// By whether the row is added and by column: old rows whose value would fail a check, and their new seed value.
     overrides: BTreeMap<(bool, usize), Vec<(usize, Value)>>,
-    /// In the same way, for a column that the seed leaves out: the condition that a row still holds the old default.
-    resets: BTreeMap<(bool, usize), Vec<Expr>>,
+    /// In the same way, and by the value that they get: the conditions that rows still hold what the old seed gave them.
+    resets: BTreeMap<(bool, usize), BTreeMap<Value, Vec<Expr>>>,
 }
 
 pub(super) fn compare(plan: &mut Plan<'_>, sides: &Sides<'_>, is_down: bool) {
@@ -166,9 +166,24 @@ impl Comparison {
                 if !fails(position) {
                     continue;
                 } else if let Some(untouched) = passage.is_untouched(&field).filter(|_| column.part.is_none()) {
-                    self.resets.entry((arrival.added, position)).or_default().push(untouched);
+                    self.reset(arrival, position, Value::Default, untouched);
                     continue;
                 }
+            }
+            // Only the database can tell whether the seed says something new, so a user's edit is converted and stays.
+            let is_opaque = was.is_none() && had_value && !fails(position) && edit.is_none() && column.part.is_none();
+            let is_own = expr.linked_tables().is_empty()
+                && expr.any(&|part| {
+                    matches!(part, Expr::Call { .. } | Expr::Binary { .. } | Expr::Raw(_) | Expr::Verbatim(_))
+                });
+            if !same
+                && is_opaque
+                && is_own
+                && value != Value::Default
+                && let Some(untouched) = passage.is_untouched(&field)
+            {
+                self.reset(arrival, position, value, untouched);
+                continue;
             }
             if fails(position) {
                 self.overrides.entry((arrival.added, position)).or_default().push((old_row, value.clone()));
@@ -182,6 +197,10 @@ impl Comparison {
             self.changes.updates.push(SeedUpdate { row: index, added: arrival.added, old_row, cells });
         }
         true
+    }
+
+    fn reset(&mut self, arrival: &Arrival<'_>, column: usize, value: Value, untouched: Expr) {
+        self.resets.entry((arrival.added, column)).or_default().entry(value).or_default().push(untouched);
     }
 
     fn apply(mut self, plan: &mut Plan<'_>, table: usize) {
@@ -210,14 +229,23 @@ impl Comparison {
                 }
             }
         }
-        // Nor must one with a default that no longer fits. It gets the new default, unless a user has chosen a value.
-        for ((added, column), rows) in self.resets {
-            let Some(untouched) = Expr::join(BinaryOp::Or, rows) else { continue };
+        // Nor must one with a default that no longer fits. It gets its new value, unless a user has chosen one.
+        for ((added, column), by_value) in self.resets {
+            let branch = |(value, rows): (Value, Vec<Expr>)| {
+                let default = || new.columns[column].default.clone().unwrap_or(Expr::NULL);
+                Some((
+                    Expr::join(BinaryOp::Or, rows)?,
+                    if value == Value::Default { default() } else { Expr::Literal(value) },
+                ))
+            };
+            let branches: Vec<(Expr, Expr)> = by_value.into_iter().filter_map(branch).collect();
+            let Some(untouched) = Expr::join(BinaryOp::Or, branches.iter().map(|(rows, _)| rows.clone())) else {
+                continue;
+            };
             let value = match &mut table_plan.added_rows {
                 Some(rows) if added => &mut rows.values[column],
                 _ => &mut table_plan.columns[column].value,
             };
-            let branches = vec![(untouched.clone(), new.columns[column].default.clone().unwrap_or(Expr::NULL))];
             *value = Some(Expr::Case { subject: None, branches, otherwise: value.take().map(Box::new) });
             for preparation in &mut plan.preparations {
                 if let Preparation::Check(check) = preparation
