@@ -60,9 +60,29 @@ impl Hints {
         }
     }
 
-    fn imply(&mut self, path: &ModelPath, names: impl IntoIterator<Item = String>) {
-        let hints = names.into_iter().map(|name| Hint { path: path.clone(), kind: HintKind::Was(name) });
-        self.intent.implied_renames.extend(hints);
+    fn imply(&mut self, path: &ModelPath, names: impl IntoIterator<Item = EarlierName>) {
+        for EarlierName { name, premises } in names {
+            let hint = Hint { path: path.clone(), kind: HintKind::Was(name) };
+            self.intent.premises.extend(premises.into_iter().map(|premise| (hint.clone(), premise)));
+            self.intent.implied_renames.push(hint);
+        }
+    }
+}
+
+/// What something was called, if the `was` at each of `premises` acts.
+#[derive(Clone, Default)]
+struct EarlierName {
+    name: String,
+    premises: Vec<ModelPath>,
+}
+
+impl EarlierName {
+    fn written(was: &Option<String>, path: &ModelPath) -> Option<Self> {
+        was.clone().map(|name| Self { name, premises: vec![path.clone()] })
+    }
+
+    fn same(name: &str) -> Self {
+        Self { name: name.to_owned(), premises: Vec::new() }
     }
 }
 
@@ -101,7 +121,7 @@ impl Mapper<'_> {
                             continue;
                         };
                         for origin in &self.column(column).origins {
-                            hints.imply(origin, property.was.clone());
+                            hints.imply(origin, EarlierName::written(&property.was, &member.path));
                             hints.imply(origin, self.implied_names(&member.path, Some(key)));
                         }
                     }
@@ -111,34 +131,38 @@ impl Mapper<'_> {
         hints.intent
     }
 
-    fn implied_names(&self, path: &ModelPath, column: Option<ColumnId>) -> Vec<String> {
+    fn implied_names(&self, path: &ModelPath, column: Option<ColumnId>) -> Vec<EarlierName> {
         let own = column.filter(|column| self.column(*column).origin() == path);
         own.map(|column| self.names_that_follow(column, MAX_KEY_CHAIN)).unwrap_or_default()
     }
 
     /// What a foreign key was called before its reference, or the key that it points at, was renamed.
-    fn names_that_follow(&self, column: ColumnId, depth: usize) -> Vec<String> {
+    fn names_that_follow(&self, column: ColumnId, depth: usize) -> Vec<EarlierName> {
         let Some((reference, part)) = self.note(column).named_after.as_ref().filter(|_| depth > 0) else {
             return Vec::new();
         };
-        let current = self.column(column).origin().last();
-        let parts: Vec<Option<String>> = part.map_or(vec![None], |part| {
-            let earlier = self.note(part).was.iter().cloned().chain(self.names_that_follow(part, depth - 1));
-            earlier.chain([self.column(part).origin().last().to_owned()]).map(Some).collect()
+        let origin = self.column(column).origin();
+        let parts: Vec<Option<EarlierName>> = part.map_or(vec![None], |part| {
+            let path = self.column(part).origin();
+            let earlier = EarlierName::written(&self.note(part).was, path).into_iter();
+            let earlier = earlier.chain(self.names_that_follow(part, depth - 1));
+            earlier.chain([EarlierName::same(path.last())]).map(Some).collect()
         });
-        let mut names: Vec<String> = Vec::new();
+        let joined = |owner: &EarlierName, part: &Option<EarlierName>| EarlierName {
+            name: conventions::foreign_key(&owner.name, part.as_ref().map(|part| part.name.as_str())),
+            premises: owner.premises.iter().chain(part.iter().flat_map(|part| &part.premises)).cloned().collect(),
+        };
+        let was = EarlierName::written(&reference.was, &origin.parent().child(&reference.name));
+        let owners: Vec<EarlierName> = was.iter().cloned().chain([EarlierName::same(&reference.name)]).collect();
+        let mut all: Vec<_> = owners.iter().flat_map(|owner| parts.iter().map(|part| joined(owner, part))).collect();
+        let unchanged = all.pop().unwrap_or_default().name;
         // A declared `CustomerID` keeps its own spelling of the ending.
-        let respelt = reference
-            .was
-            .iter()
-            .filter_map(|was| Some(format!("{was}{}", current.strip_prefix(&reference.name.value)?)));
-        let owners = reference.was.iter().chain([&reference.name.value]);
-        let conventional =
-            owners.flat_map(|owner| parts.iter().map(|part| conventions::foreign_key(owner, part.as_deref())));
-        let unchanged = conventions::foreign_key(&reference.name, parts.last().and_then(Option::as_deref));
-        for name in conventional.chain(respelt) {
-            if name != unchanged && !names.contains(&name) {
-                names.push(name);
+        let ending = origin.last().strip_prefix(&reference.name.value);
+        all.extend(was.zip(ending).map(|(was, ending)| EarlierName { name: was.name.clone() + ending, ..was }));
+        let mut names: Vec<EarlierName> = Vec::new();
+        for earlier in all {
+            if earlier.name != unchanged && names.iter().all(|known| known.name != earlier.name) {
+                names.push(earlier);
             }
         }
         names

@@ -7,6 +7,8 @@ pub(crate) struct Intent {
     pub hints: Vec<WrittenHint>,
     /// The renames that follow from the written ones. The candidates for one path have the likeliest first.
     pub implied_renames: Vec<Hint>,
+    /// An implied rename, and the place of a written one without which it does not follow.
+    pub premises: Vec<(Hint, ModelPath)>,
     pub omissions: Vec<Omission>,
 }
 

@@ -35,8 +35,17 @@ pub(super) fn judge(
     let late: Vec<Hint> = written.iter().flat_map(|hint| outcome.latecomers(hint, may_be_old)).collect();
     let mut warnings: Vec<String> = late.iter().map(super::left_out).collect();
     let all = candidates.clone();
-    if !late.is_empty() {
-        candidates.retain(|hint| !late.contains(hint));
+    // A spent `was` whose old name is in use again would lead a foreign key to another's columns.
+    let is_spent = |path: &ModelPath| {
+        let mut here = written.iter().filter(|hint| hint.paths.contains(path));
+        here.any(|hint| outcome.has_record(hint, path) && !outcome.acting.contains(&hint.at(path)))
+    };
+    let is_unfounded = |(hint, premise): &&(Hint, ModelPath)| {
+        is_spent(premise) && written.iter().all(|own| own.kind != hint.kind || !own.paths.contains(&hint.path))
+    };
+    let unfounded: Vec<&Hint> = intent.premises.iter().filter(is_unfounded).map(|(hint, _)| hint).collect();
+    if !late.is_empty() || !unfounded.is_empty() {
+        candidates.retain(|hint| !late.contains(hint) && !unfounded.contains(&hint));
         outcome = trial(&candidates);
     }
     let mut spent = outcome.ambiguous(&all);
