@@ -34,6 +34,15 @@ pub fn file(model: &Model, entity: &Entity) -> Option<(String, String)> {
         }
         lines.push(cells);
     }
+    // With one column, no separator shows that a comma is not one.
+    for cell in lines
+        .iter_mut()
+        .filter(|cells| cells.len() == 1)
+        .flatten()
+        .filter(|cell| cell.contains(',') && !cell.starts_with('"'))
+    {
+        *cell = format!("\"{cell}\"");
+    }
     let text = lines.iter().map(|cells| cells.join(&separator.to_string()) + "\n").collect();
     Some((format!("seeds/{:x}.csv", entity.id() >> 44), text))
 }

@@ -138,6 +138,12 @@ impl History {
         let spent = if dice.chance(40) { self.hints.clone().respaced(&mut dice) } else { self.hints.clone() };
         let hints = Hints::needed(&old, &model, &intent).keeping(&spent, &old, &model, round.keeps_hints);
         let carried = carry(&old, &model, &intent, &self.data);
+        // What a `convert` makes of a value that a seed row leaves out may stop the way down on an empty database too.
+        let stays_seeded =
+            || carry(&old, &model, &intent, &Data::seeds_of(&old)).is_ok_and(|data| data == Data::seeds_of(&model));
+        if !intent.conversions.is_empty() && !stays_seeded() {
+            self.checks = Checks::Cheap;
+        }
         let mut change = self.change(&model, &hints);
         let loss = loss(&old, &model);
         if loss == Loss::Certain {

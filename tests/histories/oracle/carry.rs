@@ -233,8 +233,8 @@ impl Change<'_> {
         match read(record, slot) {
             value if property.origin != Origin::User => Ok(value.clone()),
             Value::Null if property.nullable => Ok(Value::Null),
-            Value::Null => filler().ok_or(Stop::Fails(Cause::Missing)),
             _ if self.intent.is_undoing(property.id) => Err(Stop::Unspecified),
+            Value::Null => filler().ok_or(Stop::Fails(Cause::Missing)),
             value => match self.intent.convert(self.new, before.property, property) {
                 Some(convert) => convert.apply(value),
                 None => self.new.adopt(value, self.old, before.property.ty, property.ty),

@@ -57,7 +57,12 @@ impl Outliner<'_> {
             let is_served = serves(&table.key, true)
                 || indexes.iter().any(|index| !index.filtered && serves(&index.columns, index.unique));
             if (is_indexed || is_unique) && !is_served {
-                indexes.push(Index { columns, unique: is_unique, ..Index::default() });
+                // A one-to-one makes a plain index on its columns unique, and needs no second one.
+                match indexes.iter_mut().find(|index| index.columns == columns && !index.filtered && !index.descending)
+                {
+                    Some(twin) => twin.unique = true,
+                    None => indexes.push(Index { columns, unique: is_unique, ..Index::default() }),
+                }
             }
         }
         for Index { columns, descending, unique, filtered } in indexes {
