@@ -223,6 +223,11 @@ pub(super) fn encode(value: &Value) -> Option<Json> {
     })
 }
 
+/// Whether every member of a document could be worked out.
+pub(super) fn is_known(document: &Value) -> bool {
+    !matches!(document, Value::Json(text) if text.contains(&Json::from(UNKNOWN).to_string()))
+}
+
 fn scalar_text(member: &Json) -> Option<String> {
     (!member.is_null()).then(|| member.as_str().map_or_else(|| member.to_string(), str::to_owned))
 }

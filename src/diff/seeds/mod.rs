@@ -13,7 +13,7 @@ use super::{Change, Risk, Sides, owner_key};
 use crate::schema::{BinaryOp, Column, Expr, ModelPath, Role, Schema, Table, Value};
 use crate::steps::GuardKind;
 use documents::Edit;
-use evaluate::{Evaluator, Row};
+use evaluate::{Evaluator, Row, is_known};
 use unsaid::Passage;
 pub(super) use unsaid::{cells_to_leave_open, leave_open, seeded};
 
@@ -40,7 +40,9 @@ struct Comparison {
     renumbered: bool,
     /// By whether the row is added and by column: old rows whose value would fail a check, and their new seed value.
     overrides: BTreeMap<(bool, usize), Vec<(usize, Value)>>,
-    /// In the same way, and by the value that they get: the conditions that rows still hold what the old seed gave them.
+    /// Whether the row is added, the column, the old row, and the problem of a check that it need not pass.
+    excused: Vec<(bool, usize, usize, String)>,
+    /// As `overrides`, and by the value that they get: the conditions that rows still hold what the old seed gave them.
     resets: BTreeMap<(bool, usize), BTreeMap<Value, Vec<Expr>>>,
 }
 
@@ -114,11 +116,12 @@ impl Comparison {
     /// Finds the new seed row that an old one becomes, and notes what differs. False if there is none.
     fn follow(&mut self, new: &Table, arrival: &Arrival<'_>, old_row: usize, evaluator: &Evaluator<'_>) -> bool {
         let row = Row::of(arrival.from, old_row);
-        let fails = |column: usize| {
-            arrival.checks[column].iter().any(|&(check, home)| {
+        let tripped = |column: usize| {
+            arrival.checks[column].iter().filter(move |&&(check, home)| {
                 counterpart(arrival.from, old_row, home).is_some_and(|row| trips(check, Row::of(home, row), evaluator))
             })
         };
+        let fails = |column: usize| tripped(column).next().is_some();
         let predicted = |column: usize| {
             let value = evaluator.value(arrival.values[column]?, row).filter(|_| !fails(column))?;
             let ty = new.columns[column].ty.model;
@@ -141,6 +144,17 @@ impl Comparison {
             inside().any(|(position, _)| predicted(position) != Some(Value::Null))
                 && inside().any(|(_, column)| new_value(column) != Value::Null)
         };
+        // The row that it referred to may be gone by the time that its new key is looked up.
+        let is_redirected = |position: usize| {
+            let differs = |name: &String| {
+                new.column_index(name)
+                    .is_some_and(|part| predicted(part).is_some_and(|was| was != new_value(&new.columns[part])))
+            };
+            let mut keys = new.foreign_keys.iter().filter(|key| key.columns.contains(&new.columns[position].name));
+            arrival.values[position].is_some_and(|value| !value.linked_tables().is_empty())
+                && !arrival.checks[position].is_empty()
+                && keys.any(|key| key.columns.iter().any(differs))
+        };
         let mut cells = Vec::new();
         for (position, column) in new.columns.iter().enumerate() {
             let Some(expr) = arrival.values[position]
@@ -150,12 +164,23 @@ impl Comparison {
             };
             let (was, value) = (predicted(position), new_value(column));
             let field = Place::of_column(arrival.sides.new, arrival.table, position);
+            // A member that fails a check and gets a new value is no reason to write over the rest of its document.
+            let document = (column.json.is_some() && fails(position)).then(|| evaluator.value(expr, row)).flatten();
+            if let Some(document) = document.filter(is_known)
+                && let Edit::Members(edit) = passage.edit(&document, &value, &field)
+            {
+                let excuse = |(check, _): &(&Check, &Table)| (arrival.added, position, old_row, check.problem.clone());
+                self.excused.extend(tripped(position).map(excuse));
+                cells.push(SeedCell { column: position, was: None, value, edit: Some(edit) });
+                continue;
+            }
             let had_value = expr.any(&|part| matches!(part, Expr::Column { .. }));
             let edit = was.as_ref().filter(|_| column.json.is_some()).map(|was| passage.edit(was, &value, &field));
             let same = match (&was, &edit) {
                 (_, Some(edit)) => matches!(edit, Edit::None),
                 _ if value == Value::Default && !had_value => true,
-                (was, _) => was.as_ref().map_or(value == Value::Default && !fails(position), |was| *was == value),
+                (Some(was), _) => *was == value,
+                (None, _) => value == Value::Default && !fails(position) && !passage.gave_value(&field),
             };
             let is_unsaid = || {
                 column.json.is_none()
@@ -185,7 +210,7 @@ impl Comparison {
                 self.reset(arrival, position, value, untouched);
                 continue;
             }
-            if fails(position) {
+            if fails(position) || (value != Value::Default && is_redirected(position)) {
                 self.overrides.entry((arrival.added, position)).or_default().push((old_row, value.clone()));
             }
             if !same {
@@ -226,6 +251,17 @@ impl Comparison {
                     && check.target == Some((table, column))
                 {
                     exempt(check, old, from, rows.iter().map(|(row, _)| *row));
+                }
+            }
+        }
+        for (added, column, row, problem) in self.excused {
+            let from = if added { table_plan.added_rows.as_ref().map(|rows| rows.from) } else { table_plan.old };
+            for preparation in &mut plan.preparations {
+                if let (Preparation::Check(check), Some(from)) = (preparation, from)
+                    && check.target == Some((table, column))
+                    && check.problem == problem
+                {
+                    exempt(check, old, from, [row].into_iter());
                 }
             }
         }

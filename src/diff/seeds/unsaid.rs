@@ -90,6 +90,12 @@ impl Passage<'_, '_> {
         seeded(source, counterpart(self.from, self.row, source.table)?)
     }
 
+    /// Whether the old seed said something of `field` that is not its default.
+    pub fn gave_value(&self, field: &Place<'_>) -> bool {
+        let is_given = |source: Place<'_>| self.held(&source).is_some_and(|held| !may_be_left_out(&source, &held));
+        self.sides.source(field).is_some_and(is_given)
+    }
+
     /// The condition that the stored row still holds what the old seed gave it for `field`.
     pub fn is_untouched(&self, field: &Place<'_>) -> Option<Expr> {
         let source = self.sides.source(field).filter(|old| old.is_column() && old.table.name == self.from.name)?;
