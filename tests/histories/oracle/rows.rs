@@ -10,7 +10,7 @@ use crate::dice::mix;
 use crate::model::{Body, Entity, Id, IndexKind, Model, Origin, Owns, Reference, Storage};
 use crate::values::{BANNED_NUMBER, BANNED_TEXT, Cause, Record, Type, Value, number, read, spell, text};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Data {
     /// By entity, then by row.
     pub rows: BTreeMap<Id, BTreeMap<Id, Record>>,
