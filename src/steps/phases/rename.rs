@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::Phases;
 use super::take_down::drops_early;
 use crate::diff::{Object, Plan};
-use crate::schema::{Expr, Table, TableName};
+use crate::schema::{Column, Expr, Table, TableName};
 use crate::steps::decide::Alter;
 use crate::steps::{Alteration, Capabilities, ObjectKind, Step};
 
@@ -264,7 +264,15 @@ impl<'a> Phases<'a, '_> {
             self.names.columns.insert((alter.old_index, old.name.clone()), new.name.clone());
             renames.push((old.name.clone(), &new.name));
         }
-        let added = alter.added().filter(|_| !alter.rebuilt).map(|(_, new, _)| new.name.as_str());
+        // A copy needs no room, but what was made by hand on a column must not pass to another property of that name.
+        let is_stranger = |new: &Column| {
+            alter.old.column(&new.name).is_some_and(|old| old.origin() != new.origin() && old.computed().is_none())
+        };
+        let added = alter
+            .added()
+            .map(|(_, new, _)| new)
+            .filter(|new| !alter.rebuilt || is_stranger(new))
+            .map(|new| new.name.as_str());
         let wanted: Vec<String> =
             renames.iter().map(|(_, to)| *to).chain(added).map(|name| self.names.fold(name)).collect();
         let rename = |from: &str, to: &str| Step::RenameColumn {
