@@ -67,7 +67,7 @@ impl Site<'_> {
     /// schemas that everyone may use.
     pub(super) fn grant_may_stop(&self, table: &Table, role: &str, moves_values: bool) -> Option<String> {
         let changes_schema = self.successor(table).is_none_or(|now| now.schema != table.schema);
-        let causes = [(moves_values, format!("privileges.*{role}")), (changes_schema, format!("{role} would .*USAGE"))];
+        let causes = [(moves_values, format!("privilege.*{role}")), (changes_schema, format!("{role} would .*USAGE"))];
         let patterns: Vec<String> = causes.into_iter().filter(|(holds, _)| *holds).map(|(_, said)| said).collect();
         (!patterns.is_empty()).then(|| patterns.join("|"))
     }
