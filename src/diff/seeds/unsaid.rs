@@ -7,11 +7,12 @@
 use std::collections::BTreeSet;
 
 use super::evaluate::{Row, member_value};
-use super::{counterpart, has_key};
+use super::keys::{counterpart, fetch, has_key};
 use crate::diff::Sides;
 use crate::diff::casts::cast_value;
 use crate::diff::identity::Place;
-use crate::schema::{BinaryOp, Expr, Hint, HintKind, Omission, Schema, Seed, Table, Value};
+use crate::diff::values::document;
+use crate::schema::{BinaryOp, Expr, Hint, HintKind, Omission, Schema, Seed, Table, Type, Value};
 
 /// What the mapping fills in where a row leaves `place` out.
 fn filling(place: &Place<'_>) -> Value {
@@ -96,15 +97,16 @@ impl Passage<'_, '_> {
         self.sides.source(field).is_some_and(is_given)
     }
 
-    /// The condition that the stored row still holds what the old seed gave it for `field`.
-    pub fn is_untouched(&self, field: &Place<'_>) -> Option<Expr> {
-        let source = self.sides.source(field).filter(|old| old.is_column() && old.table.name == self.from.name)?;
-        let stored = source.column.read();
-        let holds = match self.held(&source).filter(|held| *held != Value::Default)? {
-            Value::Null => stored.null_test(),
-            held => stored.clone().not_null_test().and(Expr::binary(BinaryOp::Equal, stored, Expr::Literal(held))),
+    /// `None` if the old seed does not say what the row holds for `field`.
+    pub fn untouched(&self, field: &Place<'_>) -> Option<Untouched> {
+        let source = self.sides.source(field).filter(|source| source.list().is_none())?;
+        let held = match counterpart(self.from, self.row, source.table) {
+            Some(row) => seeded(&source, row).filter(|held| *held != Value::Default)?,
+            None => Value::Null,
         };
-        Some(has_key(self.from, &[self.row])?.and(holds))
+        let (from, stored) = (self.sides.old.table_index(&self.from.name)?, read(&source));
+        let untouched = Untouched { from, row: self.row, home: source.table_index, stored, held };
+        untouched.over(self.sides.old, self.from).map(|_| untouched)
     }
 
     /// Whether the row leaves `field` out both before and after. The new seed has `value` there, and the plan alone
@@ -120,6 +122,43 @@ impl Passage<'_, '_> {
         may_be_left_out(&source, &held)
             && may_be_left_out(field, value)
             && (later || leaves_open_cell || (held != Value::Default && fills_alike(&source, field)))
+    }
+}
+
+/// That a stored row still holds what the old seed gave it in one place. Tables are indexes into the old schema.
+pub(super) struct Untouched {
+    from: usize,
+    row: usize,
+    home: usize,
+    /// Over `home`.
+    stored: Expr,
+    held: Value,
+}
+
+impl Untouched {
+    /// As a condition over one of the tables that hold the row's entity.
+    pub fn over(&self, old: &Schema, table: &Table) -> Option<Expr> {
+        let stored = fetch(self.stored.clone(), &old.tables[self.home], table)?;
+        let holds = match self.held.clone() {
+            Value::Null => stored.null_test(),
+            held => stored.clone().not_null_test().and(Expr::binary(BinaryOp::Equal, stored, Expr::Literal(held))),
+        };
+        Some(has_key(table, &[counterpart(&old.tables[self.from], self.row, table)?])?.and(holds))
+    }
+}
+
+/// A column or a member outside any list, in its own type.
+fn read(place: &Place<'_>) -> Expr {
+    match document(place) {
+        Expr::JsonChild { document, member } if place.ty().model != Type::Json => {
+            let text = Expr::JsonText { document, member };
+            if place.ty().model.is_string() {
+                text
+            } else {
+                Expr::Convert { value: Box::new(text), from: Type::TEXT.into(), to: place.ty() }
+            }
+        }
+        whole => whole,
     }
 }
 

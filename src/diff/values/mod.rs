@@ -20,7 +20,7 @@ use crate::expression::coerce::stored_as;
 use crate::schema::{Expr, Function, Hint, HintKind, ModelPath, Schema, Value};
 use crate::steps::GuardKind;
 use reading::Scope;
-pub(super) use reading::plainly_read;
+pub(super) use reading::{document, plainly_read};
 use rows::Presence;
 
 /// A new table and a column of it, by index.

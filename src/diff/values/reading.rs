@@ -118,7 +118,7 @@ impl<'a> Planner<'_, 'a> {
 }
 
 /// A column or member as JSON, over its home.
-pub(super) fn document(place: &Place<'_>) -> Expr {
+pub(crate) fn document(place: &Place<'_>) -> Expr {
     match (place.parent(), place.members.last()) {
         (Some(parent), Some(member)) => {
             Expr::JsonChild { document: Box::new(object(&parent)), member: member.name.clone() }
