@@ -71,7 +71,8 @@ pub(crate) fn with_seed_values(value: Expr, from: &Table, column: &Column, rows:
         }
     }
     let branch = |(row, seeded): &(usize, Value)| {
-        let seeded = if *seeded == Value::Default { column.default.clone()? } else { Expr::Literal(seeded.clone()) };
+        let default = || column.default.clone().or(column.nullable.then_some(Expr::NULL));
+        let seeded = if *seeded == Value::Default { default()? } else { Expr::Literal(seeded.clone()) };
         Some((has_key(from, &[*row])?, seeded))
     };
     let branches: Vec<_> = rows.iter().filter_map(branch).collect();

@@ -31,7 +31,7 @@ impl<'a> Planner<'_, 'a> {
                 field.label()
             )));
         }
-        let carried = match self.convert_hint(field) {
+        let mut carried = match self.convert_hint(field) {
             Some(hint) => {
                 if !self.changes_type(source, field) {
                     self.outcome.converts_within_a_type.insert(hint.clone());
@@ -44,6 +44,10 @@ impl<'a> Planner<'_, 'a> {
                 Carried { value: self.bring(value, source, scope)?, may_be_null }
             }
         };
+        // The key of a shared table is there in every row, but as an entity's property only where that entity is.
+        if source.column.origins.len() > 1 {
+            carried.value = self.presence_of_part(field, scope).only_there(carried.value);
+        }
         self.keep(source);
         source.children().into_iter().flat_map(Place::with_descendants).for_each(|place| self.keep(&place));
         Some(carried)

@@ -152,8 +152,10 @@ impl<'a> Planner<'_, 'a> {
         let fields: Vec<_> =
             self.new_places.columns_under(path).into_iter().flat_map(Place::with_descendants).collect();
         for field in &fields {
-            let gathered =
-                |source: &Place<'_>| old_path.as_ref().is_none_or(|old_path| !source.path().starts_with(old_path));
+            let gathered = |source: &Place<'_>| {
+                let is_inside = |path: &ModelPath| old_path.as_ref().is_some_and(|old_path| path.starts_with(old_path));
+                !is_inside(&source.path()) && !source.column.origins.iter().any(is_inside)
+            };
             if let Some(source) = self.source(field).filter(gathered).filter(|_| !Self::is_copied_key(field)) {
                 reasons.push(self.holds_value(&source, scope));
             }
