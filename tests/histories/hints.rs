@@ -111,8 +111,12 @@ pub fn literal(model: &Model, value: &Value, ty: Type) -> String {
 }
 
 impl Backfill {
+    pub fn source(&self) -> Option<Id> {
+        self.source.as_ref().map(|(slot, _)| *slot)
+    }
+
     pub fn value(&self, record: &Record) -> Value {
-        let source = self.source.as_ref().map(|(slot, _)| read(record, *slot));
+        let source = self.source().map(|slot| read(record, slot));
         source.filter(|value| **value != Value::Null).unwrap_or(&self.literal).clone()
     }
 
@@ -170,11 +174,13 @@ impl Hints {
         for entity in &new.entities {
             let Some(before) = old.find_entity(entity.id()) else { continue };
             let earlier: Vec<_> = before.references.iter().flat_map(|reference| old.foreign_key(reference)).collect();
-            for now in new.declared_foreign_keys(entity) {
+            let shared_key = if entity.shares_table { new.key_columns(entity) } else { Vec::new() };
+            let declared = [new.declared_foreign_keys(entity), shared_key].concat();
+            for now in &declared {
                 // A foreign key of one column stays the same property when it comes to point at another.
                 let is_alone =
                     |columns: &[Column]| columns.iter().filter(|column| column.owner == now.owner).count() == 1;
-                let is_single = is_alone(&earlier) && is_alone(&new.declared_foreign_keys(entity));
+                let is_single = is_alone(&earlier) && is_alone(&declared);
                 let was = earlier.iter().find(|was| was.id == now.id || (is_single && was.owner == now.owner));
                 let was = was.filter(|was| was.property != now.property);
                 hints.extend(was.map(|was| ((entity.id(), now.id, "was"), was.property.clone())));

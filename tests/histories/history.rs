@@ -33,6 +33,8 @@ pub struct History {
     is_online: bool,
     /// The model at each migration, the hints that led to it, and what its down meets. The first is empty.
     versions: Vec<(Model, Intent, Company)>,
+    /// Every migration that was added, also one that failed: its model and hints. The first model is empty.
+    ladder: Vec<(Model, Intent)>,
     /// The hints in the model file.
     hints: Hints,
     spent_hints: BTreeSet<String>,
@@ -45,6 +47,7 @@ pub struct History {
 impl History {
     pub fn new(plan: &Plan, engine: Engine) -> Self {
         let mode = if plan.is_script { Mode::Script } else { Mode::Update };
+        let empty = Model { snake_case: true, ..Model::default() };
         let mut history = Self {
             case: Case {
                 name: format!("history-{}", plan.seed),
@@ -59,7 +62,8 @@ impl History {
             edits: Vec::new(),
             migrations: 0,
             engine,
-            versions: vec![(Model { snake_case: true, ..Model::default() }, Intent::default(), Company::default())],
+            versions: vec![(empty.clone(), Intent::default(), Company::default())],
+            ladder: vec![(empty, Intent::default())],
             hints: Hints::default(),
             spent_hints: BTreeSet::new(),
             freed_names: Vec::new(),
@@ -80,7 +84,18 @@ impl History {
             }
         }
         while history.versions.len() > 1 && history.go_down().is_ok() {}
+        if history.checks == Checks::All && history.play_on_seeds().is_err() {
+            history.checks = Checks::WithRows;
+        }
         history
+    }
+
+    /// All the way up and down with seed rows alone. What a hint writes where they leave a value out may stop that.
+    fn play_on_seeds(&self) -> Result<Data, Halt> {
+        let steps = || self.ladder.array_windows();
+        let top =
+            steps().try_fold(Data::default(), |data, [(old, _), (new, intent)]| carry(old, new, intent, &data))?;
+        steps().rev().try_fold(top, |data, [(old, _), (new, intent)]| carry(new, old, &intent.reversed(), &data))
     }
 
     fn model(&self) -> &Model {
@@ -138,12 +153,7 @@ impl History {
         let spent = if dice.chance(40) { self.hints.clone().respaced(&mut dice) } else { self.hints.clone() };
         let hints = Hints::needed(&old, &model, &intent).keeping(&spent, &old, &model, round.keeps_hints);
         let carried = carry(&old, &model, &intent, &self.data);
-        // What a `convert` makes of a value that a seed row leaves out may stop the way down on an empty database too.
-        let stays_seeded =
-            || carry(&old, &model, &intent, &Data::seeds_of(&old)).is_ok_and(|data| data == Data::seeds_of(&model));
-        if !intent.conversions.is_empty() && !stays_seeded() {
-            self.checks = Checks::Cheap;
-        }
+        self.ladder.push((model.clone(), intent.clone()));
         let mut change = self.change(&model, &hints);
         let loss = loss(&old, &model);
         if loss == Loss::Certain {

@@ -30,7 +30,7 @@ use std::{env, thread};
 
 use history::History;
 use plan::Plan;
-use player::{Action, Case, Fault, Mode, Stage, follow_on_paper};
+use player::{Action, Case, Checks, Fault, Mode, Stage, follow_on_paper};
 use support::Engine;
 
 #[test]
@@ -71,6 +71,8 @@ fn histories_hold_every_kind_of_edit_object_and_failure() {
     let made: BTreeSet<_> = histories.iter().flat_map(|history| &history.edits).collect();
     let missing: Vec<_> = edits::KINDS.iter().map(|kind| kind.name).filter(|name| !made.contains(name)).collect();
     assert!(missing.is_empty(), "never made: {missing:?}");
+    let with = |checks: Checks| histories.iter().filter(|history| history.checks == checks).count();
+    assert!(with(Checks::All) > 3 * with(Checks::WithRows), "too few histories get the round on an empty database");
     let text: String = histories.iter().map(|history| history.case.to_string()).collect();
     let steps =
         ["fails: ", "goto: 0", "meanwhile: ", "role: owner", "settings: ", "--online", "[script]", "csv: ", "UPDATE "];

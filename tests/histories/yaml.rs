@@ -86,7 +86,9 @@ impl Writer<'_> {
         match entity.principal().filter(|_| entity.shares_table) {
             Some(principal) => {
                 entries.push(entry("shares_table", &model.entity(principal.to).name));
-                declared_key.push(entry(&key[0].property, quoted(&self.type_name(key[0].ty))));
+                let ty = entry("type", quoted(&self.type_name(key[0].ty)));
+                let entries = [ty].into_iter().chain(self.hints(entity.id(), key[0].id));
+                declared_key.push(entry(&key[0].property, short(entries.collect())));
             }
             None => entries.extend(
                 [given("table", &entity.table), given("schema", &entity.schema), given("comment", &entity.comment)]

@@ -29,6 +29,8 @@ impl fmt::Display for Fault {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Checks {
     All,
+    /// All but the round on an empty database, for a history that the seed rows themselves may stop.
+    WithRows,
     /// None that takes a run of dbx of its own: pending changes, the fresh create, drift, the round on an empty database.
     Cheap,
 }
@@ -171,7 +173,7 @@ impl<'a> Play<'a> {
             project.write(&path, format!("{}\n{sql}", fs::read_to_string(&path).unwrap_or_default()));
         }
         self.after_adding()?;
-        self.fresh_creates.push(if self.checks == Checks::All { self.fresh_create()? } else { Catalog::new() });
+        self.fresh_creates.push(if self.checks != Checks::Cheap { self.fresh_create()? } else { Catalog::new() });
         self.has_online_migrations |= change.flags.iter().any(|flag| flag == "--online");
         self.lowest_reverted = number + 1;
         self.go_to(number, &change.applies)
@@ -179,7 +181,7 @@ impl<'a> Play<'a> {
 
     /// What must hold of the project's files whenever a migration has been added.
     fn after_adding(&self) -> Result<(), String> {
-        if self.mode == Mode::Update && self.checks == Checks::All {
+        if self.mode == Mode::Update && self.checks != Checks::Cheap {
             self.project.dbx(&["migrations", "has-pending-model-changes"]).result()?;
         }
         Ok(())
@@ -191,7 +193,7 @@ impl<'a> Play<'a> {
         require(history == on_disk[..self.position], || {
             format!("at migration {} the history is {history:?}", self.position)
         })?;
-        if self.follows_model && self.checks == Checks::All {
+        if self.follows_model && self.checks != Checks::Cheap {
             self.require_fresh_schema()?;
             if self.mode == Mode::Update {
                 let drift =

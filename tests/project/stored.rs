@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Project, databases, repository};
+use crate::support::{Project, databases};
 use crate::{Commands, users};
 
 pub fn copy(from: &Path, to: &Path) {
@@ -14,15 +14,9 @@ pub fn copy(from: &Path, to: &Path) {
     }
 }
 
-fn first_release() -> Project {
-    let project = Project::new();
-    copy(&repository("fixtures/stored/v1"), project.root());
-    project
-}
-
 #[test]
 fn a_project_of_the_first_release_has_no_model_change() {
-    let project = first_release();
+    let project = Project::stored("v1");
     let before = project.files();
     project.run("has-pending-model-changes").succeeds();
     project.run("verify").succeeds();
@@ -40,7 +34,7 @@ fn a_project_of_the_first_release_has_no_model_change() {
 
 #[test]
 fn a_newer_format_is_refused_and_left_alone() {
-    let project = first_release();
+    let project = Project::stored("v1");
     let latest = project.migration_file(&project.migrations().pop().unwrap(), "migration.yaml");
     for (file, commands) in [
         (project.path("migrations/snapshot.yaml"), &["add Next --empty", "remove", "verify", "rebase"][..]),

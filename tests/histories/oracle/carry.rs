@@ -76,6 +76,13 @@ impl Change<'_> {
                 match (is_left_out, field.owners.is_empty()) {
                     (true, true) => drop(row.insert(slot, stored?)),
                     (true, false) => return Err(Stop::Unspecified),
+                    // A seed that says what the backfill gives says nothing new, so a user's edit is carried along.
+                    (false, _) if now.contains_key(&slot) && self.value(property, slot, was).as_ref() == Ok(seeded) => {
+                        if self.reads_what_is_left_out(property, id, was) {
+                            return Err(Stop::Unspecified);
+                        }
+                        row.insert(slot, stored?);
+                    }
                     (false, _) => {}
                 }
                 continue;
@@ -111,6 +118,12 @@ impl Change<'_> {
             }
         }
         Ok(row)
+    }
+
+    /// Whether a backfill reads a value that the old seed's row leaves out, which dbx may or may not be able to tell.
+    fn reads_what_is_left_out(&self, property: &Property, id: Id, was: &Record) -> bool {
+        let source = self.intent.backfill(self.old, self.new, property).and_then(|backfill| backfill.source());
+        source.is_some_and(|slot| self.old_fields[&slot].property.is_left_out(id, read(was, slot)))
     }
 
     fn noting_failure(&self, slot: Id, value: Result<Value, Stop>) -> Result<Value, Stop> {

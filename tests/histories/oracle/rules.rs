@@ -150,6 +150,8 @@ pub fn is_clear_change(old: &Model, new: &Model, intent: &Intent) -> bool {
     kept.into_iter().all(is_followed)
         && !revives_a_name(old, new)
         && !revives_a_place(old, &old_tables, new, &new_tables)
+        && !takes_over_a_part((old, &old_tables), (new, &new_tables))
+        && !takes_over_a_part((new, &new_tables), (old, &old_tables))
         && lone_properties(&old_tables, &old_fields, &new_fields).is_disjoint(&lone_properties(
             &new_tables,
             &new_fields,
@@ -199,4 +201,19 @@ fn revives_a_place(old: &Model, old_tables: &[Table], new: &Model, new_tables: &
         whole.map(|table| (0, table.name.to_lowercase())).chain(columns).collect::<BTreeSet<_>>()
     };
     !only_in(old_tables, new).is_disjoint(&only_in(new_tables, old))
+}
+
+/// A new entity in the table of a split or a codebook whose values go nowhere keeps that table's rows.
+fn takes_over_a_part((old, old_tables): (&Model, &[Table]), (new, new_tables): (&Model, &[Table])) -> bool {
+    let fields = new.all_fields();
+    let is_dropped = |table: &&Table| match table.source {
+        Source::Split(_) => {
+            table.columns.iter().all(|column| table.key.contains(&column.id) || !fields.contains_key(&column.owner))
+        }
+        Source::Codebook(_) => new_tables.iter().all(|other| other.source != table.source),
+        _ => false,
+    };
+    let is_added = |table: &&Table| matches!(table.source, Source::Entity(id) if old.find_entity(id).is_none());
+    let mut added = new_tables.iter().filter(is_added);
+    added.any(|table| old_tables.iter().filter(is_dropped).any(|part| part.name == table.name))
 }
