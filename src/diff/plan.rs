@@ -53,6 +53,8 @@ pub(crate) struct TablePlan {
 pub(crate) struct ColumnPlan {
     /// The index of the column in the old table that this one continues.
     pub old: Option<usize>,
+    /// The index of the column in the old table that holds the same property, even if this one cannot continue it.
+    pub same_property: Option<usize>,
     /// Over the old table's row. `None` leaves it to the database: a computed value, a rowversion or a new identity.
     pub value: Option<Expr>,
     /// Every row gets the column's stored default.

@@ -146,7 +146,9 @@ impl Pair<'_> {
                 return decision;
             }
         }
-        let is_replaced = fails || (value != Value::Default && self.is_redirected(column, expr));
+        // Nothing tells what an open cell holds, so it may fail any check.
+        let may_fail = !is_same && !self.arrival.checks[column].is_empty() && passage.was_open(field);
+        let is_replaced = fails || may_fail || (value != Value::Default && self.is_redirected(column, expr));
         Decision {
             exceptions: Vec::from_iter(is_replaced.then(|| Exception::Replaced(value.clone()))),
             update: (!is_same).then_some(SeedCell { column, was, value, edit: None }),

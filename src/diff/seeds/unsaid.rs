@@ -97,6 +97,10 @@ impl Passage<'_, '_> {
         self.sides.source(field).is_some_and(is_given)
     }
 
+    pub fn was_open(&self, field: &Place<'_>) -> bool {
+        self.sides.source(field).and_then(|source| self.held(&source)) == Some(Value::Default)
+    }
+
     /// `None` if the old seed does not say what the row holds for `field`.
     pub fn untouched(&self, field: &Place<'_>) -> Option<Untouched> {
         let source = self.sides.source(field).filter(|source| source.list().is_none())?;

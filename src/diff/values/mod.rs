@@ -177,6 +177,7 @@ impl<'a> Planner<'_, 'a> {
             && source.column.is_row_version() == field.column.is_row_version();
         let kept = self.outcome.keeps(&source);
         let plan = &mut self.outcome.tables[table];
+        plan.columns[column].same_property = at_home.then_some(source.column_index);
         if at_home && alike && kept && plan.columns.iter().all(|other| other.old != Some(source.column_index)) {
             plan.columns[column].old = Some(source.column_index);
         } else if !at_home && kept {

@@ -104,8 +104,8 @@ impl<'a> Phases<'a, '_> {
 
     pub(super) fn rename(&mut self) {
         self.rename_tables_and_objects();
-        for (_, alter) in self.altered() {
-            self.rename_columns(alter);
+        for (table, alter) in self.altered() {
+            self.rename_columns(table, alter);
         }
     }
 
@@ -258,21 +258,22 @@ impl<'a> Phases<'a, '_> {
         objects
     }
 
-    fn rename_columns(&mut self, alter: &Alter<'a>) {
+    fn rename_columns(&mut self, table: usize, alter: &Alter<'a>) {
         let mut renames: Vec<(String, &str)> = Vec::new();
         for (old, new) in alter.renamed() {
             self.names.columns.insert((alter.old_index, old.name.clone()), new.name.clone());
             renames.push((old.name.clone(), &new.name));
         }
         // A copy needs no room, but what was made by hand on a column must not pass to another property of that name.
-        let is_stranger = |new: &Column| {
-            alter.old.column(&new.name).is_some_and(|old| old.origin() != new.origin() && old.computed().is_none())
+        let is_stranger = |index: usize, new: &Column| {
+            let own = self.plan.tables[table].columns[index].same_property;
+            let is_namesake = |old: &Column| self.names.fold(&old.name) == self.names.fold(&new.name);
+            alter.old.columns.iter().position(is_namesake) != own
         };
         let added = alter
             .added()
-            .map(|(_, new, _)| new)
-            .filter(|new| !alter.rebuilt || is_stranger(new))
-            .map(|new| new.name.as_str());
+            .filter(|(index, new, _)| !alter.rebuilt || is_stranger(*index, new))
+            .map(|(_, new, _)| new.name.as_str());
         let wanted: Vec<String> =
             renames.iter().map(|(_, to)| *to).chain(added).map(|name| self.names.fold(name)).collect();
         let rename = |from: &str, to: &str| Step::RenameColumn {
