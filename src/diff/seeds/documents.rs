@@ -1,9 +1,8 @@
 //! Compares a seed row's JSON member by member, so that the members which the seed does not change are left alone.
 
-use serde_json::Value as Json;
-
 use super::evaluate::{encode, member_value};
 use super::exceptions::Reset;
+use super::json::Json;
 use super::unsaid::Passage;
 use crate::diff::identity::Place;
 use crate::schema::{Expr, JsonField, Value};

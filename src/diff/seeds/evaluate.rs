@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use bigdecimal::{BigDecimal, RoundingMode};
-use serde_json::Value as Json;
 
+use super::json::{Json, Members};
 use crate::diff::casts::cast_value;
 use crate::schema::{BinaryOp, Expr, Function, Link, Schema, Seed, Table, Type, Value};
 
@@ -133,12 +133,14 @@ impl<'a> Evaluator<'a> {
             Expr::JsonChild { document, member } => self.json(document, row)?[member].clone(),
             Expr::JsonArray(items) => items.iter().map(|item| self.json(item, row)).collect::<Option<_>>()?,
             Expr::JsonObject { document, remove, set } => {
-                let mut object = document
-                    .as_ref()
-                    .map_or(Some(serde_json::Map::new()), |document| self.json(document, row)?.as_object().cloned())?;
-                object.retain(|name, _| !remove.contains(name));
+                let empty = Some(Json::Object(Members::default()));
+                let Json::Object(mut object) = document.as_ref().map_or(empty, |document| self.json(document, row))?
+                else {
+                    return None;
+                };
+                object.0.retain(|(name, _)| !remove.contains(name));
                 for field in set {
-                    object.insert(field.name.clone(), self.json(&field.value, row).unwrap_or_else(|| UNKNOWN.into()));
+                    object.set(field.name.clone(), self.json(&field.value, row).unwrap_or_else(unknown));
                 }
                 Json::Object(object)
             }
@@ -215,21 +217,31 @@ pub(super) fn encode(value: &Value) -> Option<Json> {
     Some(match value {
         Value::Default => return None,
         Value::Null => Json::Null,
-        Value::Bool(value) => (*value).into(),
-        Value::Int(number) | Value::Duration(number) => (*number).into(),
-        Value::Float(number) => number.0.into(),
-        Value::Json(text) => serde_json::from_str(text).ok()?,
-        other => other.to_string().into(),
+        Value::Bool(value) => Json::Word(value.to_string()),
+        Value::Int(number) | Value::Duration(number) => Json::Word(number.to_string()),
+        Value::Float(number) => {
+            serde_json::Number::from_f64(number.0).map_or(Json::Null, |number| Json::Word(number.to_string()))
+        }
+        Value::Json(text) => Json::parse(text)?,
+        other => Json::Text(other.to_string()),
     })
+}
+
+fn unknown() -> Json {
+    Json::Text(UNKNOWN.to_owned())
 }
 
 /// Whether every member of a document could be worked out.
 pub(super) fn is_known(document: &Value) -> bool {
-    !matches!(document, Value::Json(text) if text.contains(&Json::from(UNKNOWN).to_string()))
+    !matches!(document, Value::Json(text) if text.contains(&unknown().to_string()))
 }
 
 fn scalar_text(member: &Json) -> Option<String> {
-    (!member.is_null()).then(|| member.as_str().map_or_else(|| member.to_string(), str::to_owned))
+    match member {
+        Json::Null => None,
+        Json::Text(text) => Some(text.clone()),
+        other => Some(other.to_string()),
+    }
 }
 
 pub(super) fn member_value(member: &Json, ty: Type) -> Option<Value> {

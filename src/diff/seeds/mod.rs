@@ -3,6 +3,7 @@
 mod documents;
 mod evaluate;
 mod exceptions;
+mod json;
 mod keys;
 mod rows;
 mod unsaid;
@@ -14,6 +15,7 @@ use super::{Change, Risk, Sides};
 use crate::schema::{BinaryOp, Expr, Role};
 use evaluate::{Evaluator, Row};
 use exceptions::{Exception, Target};
+use json::Json;
 pub(crate) use keys::{has_key, seed_value, with_seed_values};
 use rows::{Arrival, Decision, Pair};
 pub(super) use unsaid::{cells_to_leave_open, leave_open, seeded};
@@ -78,7 +80,7 @@ pub(super) fn compare(plan: &mut Plan<'_>, sides: &Sides<'_>, is_down: bool) {
         for index in (0..arrival.from.seed.rows.len()).filter(|index| deleted.binary_search(index).is_err()) {
             let row = Row::of(arrival.from, index);
             let passes = added.filter.as_ref().is_none_or(|filter| evaluator.holds(filter, row) != Some(false));
-            let empty = |array: serde_json::Value| array.as_array().is_none_or(Vec::is_empty);
+            let empty = |array: Json| !matches!(array, Json::Array(items) if !items.is_empty());
             let has_rows =
                 added.elements_of.as_ref().is_none_or(|array| !evaluator.json(array, row).is_some_and(empty));
             if passes && has_rows && !comparison.follow(&arrival, index) {

@@ -7,6 +7,7 @@
 use std::collections::BTreeSet;
 
 use super::evaluate::{Row, member_value};
+use super::json::Json;
 use super::keys::{counterpart, fetch, has_key};
 use crate::diff::Sides;
 use crate::diff::casts::cast_value;
@@ -170,6 +171,6 @@ fn read(place: &Place<'_>) -> Expr {
 pub(in crate::diff) fn seeded(place: &Place<'_>, row: usize) -> Option<Value> {
     let stored = Row::of(place.table, row).get(&place.column.name)?;
     let (Some(member), Value::Json(text)) = (place.members.last(), &stored) else { return Some(stored) };
-    let document: serde_json::Value = serde_json::from_str(text).ok().filter(|_| place.list().is_none())?;
+    let document = Json::parse(text).filter(|_| place.list().is_none())?;
     member_value(place.members.iter().fold(&document, |outer, member| &outer[&member.name]), member.ty)
 }
