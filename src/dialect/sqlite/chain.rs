@@ -1,6 +1,21 @@
 //! Names for the intermediate results of a long conversion.
 
+use crate::Result;
 use crate::dialect::sql::Sql;
+
+/// What `spell` makes of `value`. A long value that it would repeat is computed once, beside the result and not inside it:
+/// conversions of conversions would otherwise multiply its text, and overflow the parser's stack in older versions.
+pub(super) fn naming(value: &Sql, spell: impl Fn(&Sql) -> Result<Sql>) -> Result<Sql> {
+    const NAME: &str = "dbx_value";
+    const LONG: usize = 80;
+    if value.text.len() >= LONG && value.text.contains('(') {
+        let result = spell(&Sql::atom(NAME))?;
+        if result.text.matches(NAME).count() > 2 {
+            return Ok(Sql::atom(format!("(SELECT {result}\n        FROM (SELECT {value} AS {NAME}))")));
+        }
+    }
+    spell(value)
+}
 
 /// A subquery of one row, in which each step adds columns to those before it.
 pub(super) struct Chain {

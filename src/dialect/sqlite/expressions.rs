@@ -1,5 +1,6 @@
 //! Where SQLite's expressions differ from the standard ones.
 
+use super::chain::naming;
 use super::types::{self, REAL_DIGITS, is_text_decimal};
 use super::{convert, json, moments, numbers};
 use crate::Result;
@@ -31,7 +32,7 @@ pub(super) fn spell(printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
             _ => return Ok(None),
         },
         Expr::Cast { value, to } => cast(printer, value, *to)?,
-        Expr::Convert { value, from, to } => convert::convert(&printer.value(value)?, from, to)?,
+        Expr::Convert { value, from, to } => naming(&printer.value(value)?, |value| convert::convert(value, from, to))?,
         _ => return json::spell(printer, expr),
     }))
 }

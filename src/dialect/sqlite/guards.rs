@@ -2,6 +2,7 @@
 //!
 //! Outside a trigger SQLite has no way to raise an error, but it repeats an invalid JSON path in its complaint.
 
+use super::chain::naming;
 use super::{Sqlite, columns, convert, types};
 use crate::Result;
 use crate::dialect::sql::rows::Source;
@@ -17,7 +18,10 @@ pub(super) fn rows(guard: &Guard) -> Result<Option<String>> {
     let mut source = Source::new(&Sqlite, &guard.rows)?;
     if let GuardKind::Unconvertible { value, from, to } = &guard.kind {
         let value = source.printer.value(value)?;
-        let Some(offends) = convert::offends(&value, from, to)? else { return Ok(None) };
+        if convert::offends(&value, from, to)?.is_none() {
+            return Ok(None);
+        }
+        let offends = naming(&value, |value| Ok(convert::offends(value, from, to)?.unwrap_or(Sql::atom("0"))))?;
         source.narrow(Sql::comparison(format!("{} IS NOT NULL", value.at(Level::Operator))));
         source.narrow(offends);
     }

@@ -1,5 +1,6 @@
 //! Owned values on their way into and out of JSON.
 
+use super::chain::naming;
 use super::{convert, types};
 use crate::dialect::sql::{Elements, Level, Printer, Sql, list};
 use crate::schema::{Expr, JsonField, Type};
@@ -92,16 +93,16 @@ fn object(printer: &Printer<'_>, document: Option<&Expr>, remove: &[String], set
 /// A value as an argument from which the JSON functions make the right kind of member.
 fn encode(printer: &Printer<'_>, expr: &Expr, ty: Type) -> Result<Sql> {
     let value = printer.value(expr)?;
-    let text = || convert::as_text(&value, &ty.into());
+    let text = || naming(&value, |value| Ok(convert::as_text(value, &ty.into())));
     Ok(match ty {
         _ if *expr == Expr::NULL => value,
         Type::Decimal { .. } if matches!(expr, Expr::Literal(_)) => printer.syntax.text(value.text.trim_matches('\'')),
         Type::Json if matches!(expr, Expr::JsonObject { .. } | Expr::JsonArray(_)) => value,
         Type::Float | Type::Double if !matches!(expr, Expr::Literal(_)) => {
-            Sql::atom(format!("json({})", convert::float_as_json(&value, ty)))
+            Sql::atom(format!("json({})", naming(&value, |value| Ok(convert::float_as_json(value, ty)))?))
         }
-        Type::Bool | Type::Float | Type::Double | Type::Json => Sql::atom(format!("json({})", text())),
-        Type::Decimal { .. } | Type::Bytes { .. } => text(),
+        Type::Bool | Type::Float | Type::Double | Type::Json => Sql::atom(format!("json({})", text()?)),
+        Type::Decimal { .. } | Type::Bytes { .. } => text()?,
         Type::DateTime | Type::DateTimeOffset => Sql::atom(format!("replace({value}, ' ', 'T')")),
         _ => value,
     })
