@@ -94,7 +94,8 @@ impl Change<'_> {
                 continue;
             }
             let was_left_out = old.is_left_out(id, read(was, slot));
-            let says_the_same = self.value(property, slot, was).as_ref() == Ok(seeded);
+            let old_seed = self.value(property, slot, was);
+            let says_the_same = old_seed.as_ref() == Ok(seeded);
             let is_default =
                 |property: &Property, value: &Value| value == property.default.as_ref().unwrap_or(&Value::Null);
             let stays = match (was_left_out, is_left_out) {
@@ -109,7 +110,8 @@ impl Change<'_> {
             let is_open = if stays {
                 stored.is_err() && !is_edited
             } else {
-                is_edited && (stored.is_err() || self.intent.converts(property.id))
+                is_edited
+                    && (stored.is_err() || old_seed == Err(Stop::Unspecified) || self.intent.converts(property.id))
             };
             if is_open {
                 return Err(Stop::Unspecified);
