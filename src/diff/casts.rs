@@ -96,9 +96,14 @@ pub(super) fn cast_value(value: &Value, to: Type) -> Option<Value> {
     Value::parse(&text, to).ok()
 }
 
-/// Whether the database's check lets a value through. Unlike a literal, it is not rounded to the nearest float.
+/// Whether the database's check lets a value through. Unlike a literal, it is not rounded to the nearest float, and
+/// `yes` is no bool.
 pub(super) fn survives(value: &Value, to: Type) -> bool {
     let shortest = match cast_value(value, to) {
+        Some(Value::Bool(truth)) if let Value::Text(text) = value => {
+            let spellings = [truth.to_string(), u8::from(truth).to_string()];
+            return spellings.contains(&text.trim_matches(' ').to_ascii_lowercase());
+        }
         Some(Value::Float(number)) if to == Type::Float => (number.0 as f32).to_string(),
         Some(Value::Float(number)) => number.0.to_string(),
         cast => return cast.is_some(),

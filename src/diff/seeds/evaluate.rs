@@ -232,8 +232,8 @@ fn unknown() -> Json {
 }
 
 /// Whether every member of a document could be worked out.
-pub(super) fn is_known(document: &Value) -> bool {
-    !matches!(document, Value::Json(text) if text.contains(&unknown().to_string()))
+pub(super) fn is_known(document: &Json) -> bool {
+    !document.to_string().contains(&unknown().to_string())
 }
 
 fn scalar_text(member: &Json) -> Option<String> {

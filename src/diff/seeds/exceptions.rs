@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::keys::{counterpart, has_key, with_seed_values};
-use super::unsaid::Untouched;
+use super::unsaid::RowTest;
 use crate::diff::owner_key;
 use crate::diff::plan::{Check, Plan, Preparation};
 use crate::schema::{BinaryOp, Column, Expr, Function, Schema, Table, Value};
@@ -16,12 +16,12 @@ pub(super) enum Exception {
     Reset(Reset),
 }
 
-/// A new value for a cell that no user has changed.
+/// A value that a row gets in place of the one that the plan computes.
 pub(super) struct Reset {
     /// The way to a member of the column's JSON; empty for the column itself.
     pub members: Vec<String>,
     pub value: Value,
-    pub untouched: Untouched,
+    pub row: RowTest,
 }
 
 /// A column of a new table, for the rows that stay in that table or for those that are added to it.
@@ -64,16 +64,16 @@ pub(super) fn make(plan: &mut Plan<'_>, target: Target, exceptions: Vec<(usize, 
         exempt(check, old, from, replaced.iter().map(|(row, _)| *row).chain(own));
         // A member's reset says nothing of the checks on the other members.
         let whole = resets.get::<[String]>(&[]).into_iter().flatten();
-        let untouched = whole.filter_map(|reset| reset.untouched.over(old, &old.tables[check.table]));
+        let untouched = whole.filter_map(|reset| reset.row.over(old, &old.tables[check.table]));
         leave_out(check, Expr::join(BinaryOp::Or, untouched));
     }
 }
 
-/// Gives the untouched rows their values, and leaves the others to `value`.
+/// Gives the rows that pass their tests their values, and leaves the others to `value`.
 fn reset(value: &mut Expr, resets: &[Reset], column: &Column, (old, over): (&Schema, &Table)) {
     let mut by_value: BTreeMap<&Value, Vec<Expr>> = BTreeMap::new();
     for reset in resets {
-        by_value.entry(&reset.value).or_default().extend(reset.untouched.over(old, over));
+        by_value.entry(&reset.value).or_default().extend(reset.row.over(old, over));
     }
     let branch = |(value, rows): (&Value, Vec<Expr>)| {
         let default = || column.default.clone().unwrap_or(Expr::NULL);

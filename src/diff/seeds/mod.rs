@@ -45,7 +45,17 @@ pub(super) fn compare(plan: &mut Plan<'_>, sides: &Sides<'_>, is_down: bool) {
     let arrival = |table: usize, from: usize, added: bool, values| {
         let columns = 0..plan.new.tables[table].columns.len();
         let checks = columns.map(|column| checks.get(&(table, column)).cloned().unwrap_or_default()).collect();
-        Arrival { sides, evaluator: &evaluator, is_down, table, from: &plan.old.tables[from], added, values, checks }
+        Arrival {
+            sides,
+            evaluator: &evaluator,
+            is_down,
+            table,
+            from: &plan.old.tables[from],
+            from_index: from,
+            added,
+            values,
+            checks,
+        }
     };
 
     let mut comparisons: Vec<Comparison> = plan

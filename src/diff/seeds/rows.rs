@@ -1,7 +1,7 @@
 //! Finds the new seed row that an old one becomes, and decides for each of its cells who writes it: the plan or the seed.
 
-use super::documents::Edit;
-use super::evaluate::{Evaluator, Row, is_known};
+use super::documents::{Edit, Editor};
+use super::evaluate::{Evaluator, Row};
 use super::exceptions::{Exception, Reset};
 use super::keys::counterpart;
 use super::unsaid::Passage;
@@ -20,6 +20,7 @@ pub(super) struct Arrival<'p> {
     /// The index of the new table.
     pub table: usize,
     pub from: &'p Table,
+    pub from_index: usize,
     /// Whether the rows are added to the table, and do not stay in it.
     pub added: bool,
     pub values: Vec<Option<&'p Expr>>,
@@ -54,17 +55,18 @@ impl Arrival<'_> {
         new.seed.rows.binary_search_by(|other| other[..key.len()].cmp(&key)).ok()
     }
 
-    /// The checks of a column that an old seed row would fail.
-    fn failed_checks(&self, old_row: usize, column: usize) -> impl Iterator<Item = usize> {
-        let fails = move |check: &Check| {
+    /// Each check of a column, with whether an old seed row passes it, where that can be told.
+    fn verdicts(&self, old_row: usize, column: usize) -> impl Iterator<Item = (usize, Option<bool>)> {
+        let verdict = move |check: &Check| {
             let home = &self.sides.old.tables[check.table];
-            counterpart(self.from, old_row, home).is_some_and(|row| trips(check, Row::of(home, row), self.evaluator))
+            let Some(row) = counterpart(self.from, old_row, home) else { return Some(true) };
+            passes(check, Row::of(home, row), self.evaluator)
         };
-        self.checks[column].iter().filter(move |(_, check)| fails(check)).map(|(index, _)| *index)
+        self.checks[column].iter().map(move |(index, check)| (*index, verdict(check)))
     }
 
     fn fails(&self, old_row: usize, column: usize) -> bool {
-        self.failed_checks(old_row, column).next().is_some()
+        self.verdicts(old_row, column).any(|(_, passes)| passes == Some(false))
     }
 
     /// What the plan alone makes of a cell; `None` if only the database can tell, or if it fails a check.
@@ -94,23 +96,21 @@ impl Pair<'_> {
     fn decide_members(&self, field: &Place<'_>, expr: &Expr) -> Option<Decision> {
         let column = field.column_index;
         let (was, value) = (self.predicted(column), self.seeded(column));
-        let excused: Vec<_> = self.arrival.failed_checks(self.old_row, column).map(Exception::Excused).collect();
+        let fails = self.arrival.fails(self.old_row, column);
         // A member that fails a check and gets a new value is no reason to write over the rest of its document.
-        let document = if excused.is_empty() {
-            was.clone()?
-        } else {
-            self.arrival.evaluator.value(expr, Row::of(self.arrival.from, self.old_row)).filter(is_known)?
+        let document = match &was {
+            None if fails => self.arrival.evaluator.value(expr, Row::of(self.arrival.from, self.old_row))?,
+            _ => was.clone()?,
         };
-        let mut resets = Vec::new();
-        let update = match self.passage().edit(&document, &value, field, &mut resets) {
-            Edit::None if excused.is_empty() => None,
+        let in_doubt = self.arrival.verdicts(self.old_row, column).filter(|(_, passes)| fails && *passes != Some(true));
+        let excused = in_doubt.map(|(check, _)| Exception::Excused(check));
+        let mut editor = Editor { passage: self.passage(), fails, resets: Vec::new() };
+        let update = match editor.edit(&document, &value, field) {
+            Edit::None if !fails || !editor.resets.is_empty() => None,
             Edit::Members(edit) => Some(SeedCell { column, was, value, edit: Some(edit) }),
             Edit::None | Edit::Whole => return None,
         };
-        Some(Decision {
-            update,
-            exceptions: excused.into_iter().chain(resets.into_iter().map(Exception::Reset)).collect(),
-        })
+        Some(Decision { update, exceptions: excused.chain(editor.resets.into_iter().map(Exception::Reset)).collect() })
     }
 
     fn decide_whole(&self, field: &Place<'_>, expr: &Expr) -> Decision {
@@ -127,8 +127,7 @@ impl Pair<'_> {
             None => value == Value::Default && !fails && !passage.gave_value(field),
         };
         let reset = |value: Value| {
-            let exception =
-                Exception::Reset(Reset { members: Vec::new(), value, untouched: passage.untouched(field)? });
+            let exception = Exception::Reset(Reset { members: Vec::new(), value, row: passage.untouched(field)? });
             Some(Decision { update: None, exceptions: vec![exception] })
         };
         if !is_same && field.part().is_none_or(|part| self.keeps_part(part)) {
@@ -156,8 +155,8 @@ impl Pair<'_> {
     }
 
     fn passage(&self) -> Passage<'_, '_> {
-        let Arrival { sides, is_down, from, .. } = *self.arrival;
-        Passage { sides, is_down, from, row: self.old_row }
+        let Arrival { sides, is_down, from, from_index, .. } = *self.arrival;
+        Passage { sides, is_down, from, from_index, row: self.old_row }
     }
 
     fn predicted(&self, column: usize) -> Option<Value> {
@@ -199,13 +198,12 @@ fn is_calculated(field: &Place<'_>, expr: &Expr) -> bool {
         && expr.any(&|part| matches!(part, Expr::Call { .. } | Expr::Binary { .. } | Expr::Raw(_) | Expr::Verbatim(_)))
 }
 
-fn trips(check: &Check, row: Row<'_>, evaluator: &Evaluator<'_>) -> bool {
-    let looked_at = check.filter.as_ref().is_none_or(|filter| evaluator.holds(filter, row) == Some(true));
-    looked_at
-        && match &check.kind {
-            GuardKind::Present => true,
-            GuardKind::Unconvertible { value, to, .. } => {
-                evaluator.value(value, row).is_some_and(|value| !survives(&value, to.model))
-            }
-        }
+/// `None` where only the database can tell.
+fn passes(check: &Check, row: Row<'_>, evaluator: &Evaluator<'_>) -> Option<bool> {
+    let is_looked_at = check.filter.as_ref().map_or(Some(true), |filter| evaluator.holds(filter, row))?;
+    Some(match &check.kind {
+        _ if !is_looked_at => true,
+        GuardKind::Present => false,
+        GuardKind::Unconvertible { value, to, .. } => survives(&evaluator.value(value, row)?, to.model),
+    })
 }

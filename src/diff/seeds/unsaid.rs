@@ -83,6 +83,7 @@ pub(super) struct Passage<'p, 'a> {
     pub sides: &'p Sides<'a>,
     pub is_down: bool,
     pub from: &'p Table,
+    pub from_index: usize,
     pub row: usize,
 }
 
@@ -102,15 +103,20 @@ impl Passage<'_, '_> {
         self.sides.source(field).and_then(|source| self.held(&source)) == Some(Value::Default)
     }
 
-    /// `None` if the old seed does not say what the row holds for `field`.
-    pub fn untouched(&self, field: &Place<'_>) -> Option<Untouched> {
+    /// The row, whatever it holds.
+    pub fn any_state(&self) -> RowTest {
+        RowTest { from: self.from_index, row: self.row, holds: None }
+    }
+
+    /// The row, if it still holds what the old seed gave it for `field`; `None` if that seed does not say.
+    pub fn untouched(&self, field: &Place<'_>) -> Option<RowTest> {
         let source = self.sides.source(field).filter(|source| source.list().is_none())?;
         let held = match counterpart(self.from, self.row, source.table) {
             Some(row) => seeded(&source, row).filter(|held| *held != Value::Default)?,
             None => Value::Null,
         };
-        let (from, stored) = (self.sides.old.table_index(&self.from.name)?, read(&source));
-        let untouched = Untouched { from, row: self.row, home: source.table_index, stored, held };
+        let holds = Some(Holding { home: source.table_index, stored: read(&source), held });
+        let untouched = RowTest { holds, ..self.any_state() };
         untouched.over(self.sides.old, self.from).map(|_| untouched)
     }
 
@@ -130,25 +136,30 @@ impl Passage<'_, '_> {
     }
 }
 
-/// That a stored row still holds what the old seed gave it in one place. Tables are indexes into the old schema.
-pub(super) struct Untouched {
+/// Picks out the stored row of an old seed row. Tables are indexes into the old schema.
+pub(super) struct RowTest {
     from: usize,
     row: usize,
+    holds: Option<Holding>,
+}
+
+/// That `stored`, over the table `home`, is `held`.
+struct Holding {
     home: usize,
-    /// Over `home`.
     stored: Expr,
     held: Value,
 }
 
-impl Untouched {
+impl RowTest {
     /// As a condition over one of the tables that hold the row's entity.
     pub fn over(&self, old: &Schema, table: &Table) -> Option<Expr> {
-        let stored = fetch(self.stored.clone(), &old.tables[self.home], table)?;
-        let holds = match self.held.clone() {
+        let is_row = has_key(table, &[counterpart(&old.tables[self.from], self.row, table)?])?;
+        let Some(Holding { home, stored, held }) = &self.holds else { return Some(is_row) };
+        let stored = fetch(stored.clone(), &old.tables[*home], table)?;
+        Some(is_row.and(match held.clone() {
             Value::Null => stored.null_test(),
             held => stored.clone().not_null_test().and(Expr::binary(BinaryOp::Equal, stored, Expr::Literal(held))),
-        };
-        Some(has_key(table, &[counterpart(&old.tables[self.from], self.row, table)?])?.and(holds))
+        }))
     }
 }
 

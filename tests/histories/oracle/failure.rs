@@ -12,9 +12,11 @@ pub fn message(old: &Model, new: &Model, causes: &BTreeSet<(Cause, Id)>) -> Stri
         match cause {
             Cause::Unconvertible => named("would not survive|too large"),
             Cause::RemovedMember => named("removed member"),
-            // In a column it is the enum's own check or codebook that finds it.
+            // In a column it is the enum's own check or codebook that finds it, or one of the model's checks on it.
             Cause::NoMember => {
-                format!("{}|foreign key|check constraint[^\\n]*{}", named("no member of its enum"), names(old, new, id))
+                let checks = new.entities.iter().flat_map(|entity| &entity.checks).filter(|check| check.slot == id);
+                let checks: Vec<_> = checks.map(|check| check.name.clone()).chain([names(old, new, id)]).collect();
+                format!("{}|foreign key|check constraint[^\\n]*({})", named("no member of its enum"), checks.join("|"))
             }
             // An online migration leaves it to a check.
             Cause::Missing => {
