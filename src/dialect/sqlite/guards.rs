@@ -7,6 +7,7 @@ use super::{Sqlite, columns, convert, types};
 use crate::Result;
 use crate::dialect::sql::rows::Source;
 use crate::dialect::sql::{Level, Sql, list};
+use crate::diff::Object;
 use crate::schema::{Table, TableName};
 use crate::steps::{Guard, GuardKind};
 
@@ -123,11 +124,12 @@ pub(super) fn references_to(dropped: &[&TableName]) -> String {
 }
 
 /// A foreign key needs its principal's columns to be unique. One that names none means the primary key.
-pub(super) fn references_to_key(table: &TableName, columns: &[&str], is_primary: bool) -> String {
+/// `columns` are the names that those of the old `key` have by now.
+pub(super) fn references_to_key(table: &TableName, key: Object<'_>, columns: &[&str]) -> String {
     let rest = format!(
         " refers to {} ({}), which is no longer a key; drop it or its foreign key first",
         table.name,
-        columns.join(", ")
+        key.columns().join(", ")
     );
     format!(
         "{}\nFROM sqlite_master t, pragma_foreign_key_list(t.name) f\n\
@@ -137,7 +139,7 @@ pub(super) fn references_to_key(table: &TableName, columns: &[&str], is_primary:
         types::text(&table.name),
         columns.len(),
         list(columns.iter().map(|name| types::text(name).text)),
-        u8::from(is_primary)
+        u8::from(matches!(key, Object::PrimaryKey(_)))
     )
 }
 

@@ -229,6 +229,15 @@ impl Writer<'_, '_> {
         self.plan.old.table(parked.unwrap_or(table))
     }
 
+    /// The last name of a column that goes, which may have stepped aside for another. Foreign keys follow it there.
+    fn parked<'n>(&'n self, owner: &TableName, column: &'n str) -> &'n str {
+        let parked = self.steps.iter().find_map(|step| match step {
+            Step::RenameColumn { table, from, to } if table == owner && from == column => Some(to.as_str()),
+            _ => None,
+        });
+        parked.unwrap_or(column)
+    }
+
     fn check_references(&mut self) {
         let is_reused =
             |table: &TableName| self.plan.new.tables.iter().any(|new| new.name.name.eq_ignore_ascii_case(&table.name));
@@ -247,16 +256,16 @@ impl Writer<'_, '_> {
             let Some(old) = self.plan.predecessor(index).filter(|_| !self.plan.leaves_alone(index)) else { continue };
             for key in Object::all(old).into_iter().filter(|object| object.is_unique() && object.condition().is_none())
             {
-                let columns: Vec<&str> =
-                    key.columns().into_iter().map(|name| self.plan.new_name(index, name).unwrap_or(name)).collect();
+                let name_now = |name| self.plan.new_name(index, name).unwrap_or_else(|| self.parked(&new.name, name));
+                let columns: Vec<&str> = key.columns().into_iter().map(name_now).collect();
                 let stays = |other: &Object<'_>| {
                     let others = other.columns();
                     other.is_unique()
                         && others.len() == columns.len()
-                        && others.iter().all(|name| columns.contains(name))
+                        && others.iter().all(|name| columns.iter().any(|own| own.eq_ignore_ascii_case(name)))
                 };
                 if !Object::all(new).iter().any(stays) {
-                    self.guard(guards::references_to_key(&new.name, &columns, matches!(key, Object::PrimaryKey(_))));
+                    self.guard(guards::references_to_key(&new.name, key, &columns));
                 }
             }
         }
