@@ -98,6 +98,7 @@ impl<'a> Planner<'_, 'a> {
         let position = reference.old_key.columns.iter().position(|name| *name == own.column.name)?;
         let theirs = reference.old_key.principal_columns.get(position)?;
         let mut value = self.shared_value(reference.principal).filter(|value| !may_vary(value))?;
+        inline_lookups(&mut value);
         let mut reads_others = false;
         replace_columns(&mut value, &mut |name| {
             reads_others |= name != theirs;
@@ -224,6 +225,22 @@ impl<'a> Planner<'_, 'a> {
                 }
             }
         }
+    }
+}
+
+/// A principal's key may itself follow another. Where a lookup reads nothing but the columns by which it finds its row,
+/// the current row has those values too.
+fn inline_lookups(expr: &mut Expr) {
+    expr.operands_mut().into_iter().for_each(|(_, operand)| inline_lookups(operand));
+    let Expr::Lookup { link, value } = expr else { return };
+    let (mut inlined, mut is_complete) = ((**value).clone(), true);
+    replace_columns(&mut inlined, &mut |name| {
+        let pair = link.on.iter().find(|(theirs, _)| matches!(theirs, Expr::Column { name: own, .. } if own == name));
+        is_complete &= pair.is_some();
+        pair.map(|(_, ours)| ours.clone())
+    });
+    if is_complete {
+        *expr = inlined;
     }
 }
 
