@@ -1,7 +1,7 @@
 //! How one engine alters one existing table.
 
 use crate::diff::{Lens, Object, Plan};
-use crate::schema::{Column, Counter, Expr, ForeignKey, Function, Generation, Table};
+use crate::schema::{Column, Counter, Expr, ForeignKey, Function, Generation, Table, Value};
 use crate::steps::{Alteration, Engine};
 
 pub(in crate::steps) struct Alter<'a> {
@@ -163,6 +163,7 @@ impl<'a> Alter<'a> {
                 || old.nullable_key != new.nullable_key
                 || (old.counter == Counter::RowId) != (new.counter == Counter::RowId)
                 || !plan.same_expr(table, old.stored_default(), new.stored_default(), lens(engine))
+                || (old.ty.model != new.ty.model && places_of_default(old) != places_of_default(new))
                 || (rewrite.is_some() && in_key())
         });
         let hard_to_add = self.added().any(|(index, new, _)| {
@@ -229,6 +230,14 @@ impl<'a> Alter<'a> {
                     || self.renamed().any(|(column, _)| old.tests(&column.name) || filtered_by(column))
             }
         }
+    }
+}
+
+/// `1.0` and `1.00` are the same number, but not the same text in a column that stores its decimals as text.
+fn places_of_default(column: &Column) -> Option<i64> {
+    match column.stored_default()? {
+        Expr::Literal(Value::Decimal(number)) => Some(number.fractional_digit_count()),
+        _ => None,
     }
 }
 
