@@ -83,7 +83,7 @@ fn on_table(site: &Site, table: &Table, name: &str, event: &str, bodies: [&str; 
 /// The trigger's row in the catalog while it is enabled, and the column for what it is on.
 fn catalog(site: &Site, name: &str) -> (String, &'static str) {
     if site.is_sqlite() {
-        (format!("sqlite_schema WHERE name = '{name}'"), "tbl_name")
+        (format!("sqlite_schema WHERE name = '{name}'"), "tbl_name COLLATE NOCASE")
     } else {
         (format!("pg_trigger WHERE tgname = '{name}' AND tgenabled = 'O'"), "tgrelid")
     }
