@@ -27,7 +27,10 @@ impl Site<'_> {
         let (old, new) = (self.old.model, self.new.model);
         let Some(now) = self.successor(table) else { return true };
         let Some(kept) = now.column(column.id).filter(|kept| kept.ty == column.ty) else { return true };
+        // The conventions name a foreign key of one column otherwise than one of several, so it is another property.
+        let width = |table: &Table| table.columns.iter().filter(|other| other.owner == column.owner).count();
         column.is_computed
+            || (kept.property != column.property && width(table) != width(&now))
             || matches!(column.ty, Type::Enum(id) if old.enumeration(id) != new.enumeration(id))
             || (column.ty == Type::Json && !old.all_fields().contains_key(&column.id))
             || is_nullable(old, table, column) != is_nullable(new, &now, kept)
