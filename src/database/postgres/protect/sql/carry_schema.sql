@@ -9,7 +9,7 @@ BEGIN
         SELECT DISTINCT {{role e.grantee}} AS role, has_schema_privilege(r.name, old_schema, 'USAGE') AS had_usage
         FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid, aclexplode(nullif(c.relacl || a.attacl, '{}')) AS e,
             LATERAL (SELECT CASE e.grantee WHEN 0 THEN 'public' ELSE pg_get_userbyid(e.grantee) END) AS r (name)
-        WHERE c.oid = the_table
+        WHERE c.oid = the_table AND NOT a.attisdropped
             AND has_schema_privilege(r.name, old_schema, 'USAGE') <> has_schema_privilege(r.name, new_schema.oid, 'USAGE')
     LOOP
         IF NOT (holder.had_usage AND is_new) THEN
