@@ -152,13 +152,13 @@ impl<'a> Matcher<'_, 'a> {
         let splits = || self.new.tables.iter().enumerate().filter(|(_, table)| table.role == Role::Split);
         let (mut pairs, mut namesakes) = (Vec::new(), Vec::new());
         for (index, table) in splits() {
+            let origin = self.renames.old_path(&table.origin);
             let same_entity = |old: &usize| {
                 let old = &self.old.tables[*old];
-                old.role == Role::Split && self.renames.old_path(&table.origin).as_deref() == Some(&old.origin)
+                old.role == Role::Split && origin.as_deref() == Some(&old.origin)
             };
             pairs.extend(self.old.table_index(&table.name).filter(same_entity).map(|old| (index, old)));
             // It may go to another schema with its entity.
-            let origin = self.renames.old_path(&table.origin);
             let siblings = origin.iter().flat_map(|origin| self.places.tables_of(origin)).copied().filter(same_entity);
             let has_its_name = |old: &usize| self.old.tables[*old].name.name == table.name.name;
             namesakes.extend(siblings.filter(has_its_name).map(|old| (index, old)));

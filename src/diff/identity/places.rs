@@ -29,6 +29,10 @@ impl<'a> Place<'a> {
         ModelPath::new(self.column.origin().0.iter().chain(self.members.iter().map(|member| &member.name)))
     }
 
+    pub fn member_names(&self) -> Vec<String> {
+        self.members.iter().map(|member| member.name.clone()).collect()
+    }
+
     /// How messages name it: `customers.draft.City`.
     pub fn label(&self) -> String {
         let start = format!("{}.{}", self.table.name, self.column.name);

@@ -24,6 +24,11 @@ impl Renames {
         renames
     }
 
+    /// Whether what stands at `path` had another name of its own.
+    pub fn is_renamed(&self, path: &ModelPath) -> bool {
+        self.old_path(path).is_some_and(|old| old.last() != path.last())
+    }
+
     /// Picks the hints that act: those whose old name the snapshot holds, unless it also records them as spent.
     pub fn acting(snapshot: &Schema, hints: &[Hint]) -> Vec<Hint> {
         let mut candidates = outermost_first(hints);

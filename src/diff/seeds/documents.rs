@@ -35,8 +35,7 @@ impl Editor<'_, '_> {
 
     /// Gives a member the seed's value in place of the one that the plan computes.
     fn reset(&mut self, place: &Place<'_>, value: Value, row: RowTest) {
-        let members = place.members.iter().map(|member| member.name.clone()).collect();
-        self.resets.push(Reset { members, value, row });
+        self.resets.push(Reset { members: place.member_names(), value, row });
     }
 
     /// `stored` reads the value at `place`.

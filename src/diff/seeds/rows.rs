@@ -117,9 +117,9 @@ impl Pair<'_> {
         let (column, passage) = (field.column_index, self.passage());
         let (was, value) = (self.predicted(column), self.seeded(column));
         let fails = self.arrival.fails(self.old_row, column);
-        let has_source = self.arrival.sides.source(field).is_some();
+        let has_source = || self.arrival.sides.source(field).is_some();
         let had_value =
-            expr.any(&|part| matches!(part, Expr::Column { .. }) || (has_source && matches!(part, Expr::Raw(_))));
+            expr.any(&|part| matches!(part, Expr::Column { .. }) || (matches!(part, Expr::Raw(_)) && has_source()));
         let is_same = match &was {
             Some(_) if field.column.json.is_some() => false,
             _ if value == Value::Default && !had_value => true,

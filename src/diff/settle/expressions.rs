@@ -129,7 +129,7 @@ fn look_up<'a>(sides: &Sides<'a>, renames: &[Hint], written: &'a WrittenHint) ->
 fn respelling(sides: &Sides<'_>, renames: &[Hint], path: &ModelPath) -> Respelling {
     let mut respelling = Respelling::default();
     // A spent `was` may have the same old name as one that acts, and the first of them counts.
-    let acts = |hint: &&Hint| sides.renames.old_path(&hint.path).is_some_and(|old| old.last() != hint.path.last());
+    let acts = |hint: &&Hint| sides.renames.is_renamed(&hint.path);
     for hint in renames.iter().filter(acts).chain(renames.iter().filter(|hint| !acts(hint))) {
         let HintKind::Was(was) = &hint.kind else { continue };
         let names = (was.clone(), hint.path.last().to_owned());

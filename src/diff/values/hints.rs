@@ -38,7 +38,7 @@ impl<'p, 'a> Planner<'p, 'a> {
     /// A `convert` describes a change of the property's type, its enum's members or its name.
     pub(super) fn convert_hint(&self, field: &Place<'a>) -> Option<&'p Hint> {
         let hint = self.hint(field, |kind| matches!(kind, HintKind::Convert(_)))?;
-        let is_renamed = self.renames.old_path(&hint.path).is_some_and(|old| old.last() != hint.path.last());
+        let is_renamed = self.renames.is_renamed(&hint.path);
         self.source(field).filter(|source| is_renamed || self.changes_type(source, field)).map(|_| hint)
     }
 

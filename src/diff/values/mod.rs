@@ -77,7 +77,7 @@ pub(super) struct Inputs<'p, 'a> {
 
 impl Outcome {
     fn key(place: &Place<'_>) -> (usize, usize, Vec<String>) {
-        (place.table_index, place.column_index, place.members.iter().map(|member| member.name.clone()).collect())
+        (place.table_index, place.column_index, place.member_names())
     }
 
     pub fn keeps(&self, place: &Place<'_>) -> bool {
