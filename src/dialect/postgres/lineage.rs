@@ -32,6 +32,11 @@ impl<'a> OldColumn<'a> {
         &self.plan.old.tables[self.table].columns[self.index]
     }
 
+    /// Its table and itself, by index.
+    pub fn position(self) -> (usize, usize) {
+        (self.table, self.index)
+    }
+
     /// The new table and column that it becomes, by index.
     pub fn continuation(self) -> Option<(usize, usize)> {
         let table = self.plan.successors[self.table]?;

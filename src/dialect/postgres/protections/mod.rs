@@ -25,6 +25,8 @@ pub(super) struct Protections<'a> {
     scratch_sources: HashMap<Place, Vec<Place>>,
     /// For a scratch column that only holds a column's next values, that column.
     staged_for: HashMap<Place, String>,
+    /// The types that the steps rely on, by the position of the old column.
+    expected_types: HashMap<(usize, usize), String>,
     /// Whether anything is set aside, and whether any of it since the last `restore`.
     has_kept: bool,
     is_restore_due: bool,
@@ -34,12 +36,24 @@ pub(super) struct Protections<'a> {
 
 impl<'a> Protections<'a> {
     pub fn new(plan: &'a Plan<'a>, steps: &[Step<'_>]) -> Self {
+        let mut protections = Self::unprepared(plan, steps);
+        // A guard reads a column before the step that tells which type is expected of it.
+        if steps.iter().any(|step| matches!(step, Step::Guard(_))) {
+            let mut rehearsal = Self::unprepared(plan, steps);
+            steps.iter().for_each(|step| drop(rehearsal.before(step)));
+            protections.expected_types = rehearsal.expected_types;
+        }
+        protections
+    }
+
+    fn unprepared(plan: &'a Plan<'a>, steps: &[Step<'_>]) -> Self {
         Self {
             lineage: Lineage::new(plan),
             lines: Vec::new(),
             said: HashSet::new(),
             scratch_sources: HashMap::new(),
             staged_for: values::staged_columns(plan, steps),
+            expected_types: HashMap::new(),
             has_kept: false,
             is_restore_due: false,
             has_unchecked_writes: false,

@@ -9,7 +9,7 @@ use crate::dialect::postgres::{Postgres, convert, types};
 use crate::dialect::sql::{Syntax, keeps_values, recoding};
 use crate::diff::Plan;
 use crate::schema::{Column, ColumnType, Expr, Function, TableName, Type};
-use crate::steps::{ColumnChange, Rows, Step};
+use crate::steps::{ColumnChange, Guard, GuardKind, Rows, Step};
 
 /// The scratch columns whose values a later step writes into a column as they are, each with that column.
 pub(super) fn staged_columns(plan: &Plan<'_>, steps: &[Step<'_>]) -> HashMap<Place, String> {
@@ -42,6 +42,15 @@ pub(super) fn staged_columns(plan: &Plan<'_>, steps: &[Step<'_>]) -> HashMap<Pla
 impl<'a> Protections<'a> {
     pub(super) fn protect_values(&mut self, step: &Step<'_>) {
         match step {
+            Step::Guard(Guard { rows, kind: GuardKind::Unconvertible { value, .. }, .. }) => {
+                let mut sources = Vec::new();
+                self.collect_sources(value, &rows.table, rows, false, &mut sources);
+                for ((table, column), old) in self.old_columns(&sources) {
+                    if let Some(types) = self.expected_types.get(&old.position()) {
+                        self.expect_type(table, column, types.clone());
+                    }
+                }
+            }
             Step::CopyRows { table, columns, rows, .. } => {
                 // An old table takes only missing rows, whose columns an UPDATE of the others has brought already.
                 if self.lineage.table(table).is_none() && self.lineage.final_table(table).is_some() {
@@ -74,7 +83,14 @@ impl<'a> Protections<'a> {
             convert::is_implicit(&old.ty, &new.ty) && using.as_ref().is_none_or(|value| keeps_values(value, &old.name));
         let mut types = vec![type_name(&old.ty), type_name(&new.ty)];
         types.truncate(if is_assigned && types[0] != types[1] { 2 } else { 1 });
-        self.say_once(format!("expect-type {} {}", member(table, &old.name), types.join(" OR ")));
+        self.expect_type(table, &old.name, types.join(" OR "));
+    }
+
+    fn expect_type(&mut self, table: &TableName, column: &str, types: String) {
+        self.say_once(format!("expect-type {} {types}", member(table, column)));
+        if let Some(old) = self.lineage.column(table, column) {
+            self.expected_types.entry(old.position()).or_insert(types);
+        }
     }
 
     /// The new value of an old column that stays, and its old name, which that reads.
@@ -127,11 +143,7 @@ impl<'a> Protections<'a> {
         let is_copy = !value.any(&is_computation);
         for (source, old) in self.old_columns(&sources) {
             if *source != place && (is_copy || (old.continuation().is_none() && !old.is_lost())) {
-                self.say_once(format!(
-                    "expect-type {} {}",
-                    member(&source.0, &source.1),
-                    type_name(&old.definition().ty)
-                ));
+                self.expect_type(&source.0, &source.1, type_name(&old.definition().ty));
             }
         }
         self.scratch_sources.insert(place, sources.clone());
