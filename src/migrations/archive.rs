@@ -68,7 +68,7 @@ impl Writer {
             for (name, file) in files {
                 self.text(&name);
                 self.text(&file.text);
-                self.number(migration.with_origin(&name, file)?.is_from_first_release().into());
+                self.number(migration.with_origin(&name, file).is_from_first_release().into());
             }
             self.migrations(&migration.originals)?;
         }

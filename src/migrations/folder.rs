@@ -52,25 +52,27 @@ pub(super) fn read(folder: &Path, depth: usize) -> Result<Vec<Migration>> {
     }
     let read_one = |id: MigrationId| {
         let path = folder.join(id.as_str());
-        let replaces = read_replaces(&path.join(MANIFEST))?;
+        let manifest_path = path.join(MANIFEST);
+        let manifest = manifest_text(&manifest_path)?;
+        let replaces = manifest.as_ref().map_or(Ok(Vec::new()), |text| read_replaces(text, &manifest_path))?;
         let mut originals = if replaces.is_empty() { Vec::new() } else { read(&path.join(REPLACED), depth + 1)? };
         originals.retain(|original| replaces.contains(&original.id));
-        Ok(Migration { id, replaces, originals, files: Files::Folder(path) })
+        let first_release_manifest = manifest.filter(|text| manifest::is_by_first_release(text));
+        Ok(Migration { id, replaces, originals, files: Files::Folder { path, first_release_manifest } })
     };
     ids(folder)?.into_iter().map(read_one).collect()
 }
 
 /// A hand-written migration has none.
-pub(super) fn manifest_text(path: &Path) -> Result<Option<String>> {
+fn manifest_text(path: &Path) -> Result<Option<String>> {
     match text::read(path) {
         Err(_) if !path.exists() => Ok(None),
         text => text.map(Some),
     }
 }
 
-fn read_replaces(path: &Path) -> Result<Vec<MigrationId>> {
-    let Some(text) = manifest_text(path)? else { return Ok(Vec::new()) };
-    manifest::replaces(&text).map_err(|problem| match problem {
+fn read_replaces(text: &str, path: &Path) -> Result<Vec<MigrationId>> {
+    manifest::replaces(text).map_err(|problem| match problem {
         Problem::TooNew(version) => {
             let message =
                 format!("{} has version {version}, and this dbx reads up to {MANIFEST_VERSION}", path.display());

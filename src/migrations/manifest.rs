@@ -40,17 +40,22 @@ pub(super) fn replaces(text: &str) -> Result<Vec<MigrationId>, Problem> {
         .collect()
 }
 
+fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+    let found = text.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':'));
+    found.map(|value| value.trim().trim_matches(['"', '\'']))
+}
+
+pub(super) fn is_by_first_release(text: &str) -> bool {
+    value(text, "dbx") == Some(FIRST_RELEASE)
+}
+
 /// Whether the first release generated `file`, whose name is `name`, and nobody has edited it.
 pub(super) fn is_from_first_release(text: &str, name: &str, file: &SqlFile) -> bool {
-    let value = |key: &str| {
-        let found = text.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':'));
-        found.map(|value| value.trim().trim_matches(['"', '\'']))
-    };
     // A rebase or a new provider can put newer files beside those of the first release.
     let is_newer = || file.text.lines().filter_map(Directive::parse).any(|directive| directive.version() > 1);
-    value("dbx") == Some(FIRST_RELEASE)
-        && value(&format!("  {name}")).is_some_and(|checksum| file.is_unedited(checksum))
-        && (value("version") == Some("1") || !is_newer())
+    is_by_first_release(text)
+        && value(text, &format!("  {name}")).is_some_and(|checksum| file.is_unedited(checksum))
+        && (value(text, "version") == Some("1") || !is_newer())
 }
 
 #[cfg(all(test, feature = "cli"))]

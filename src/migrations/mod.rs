@@ -33,7 +33,11 @@ pub(crate) struct Migration {
 
 #[derive(Debug, Clone)]
 enum Files {
-    Folder(PathBuf),
+    Folder {
+        path: PathBuf,
+        /// The text of `migration.yaml`, if the first release wrote it.
+        first_release_manifest: Option<String>,
+    },
     /// From a bundle or an application's binary, by file name.
     Packed(BTreeMap<String, PackedFile>),
 }
@@ -47,16 +51,17 @@ struct PackedFile {
 impl Migration {
     /// As [`Self::sql`], and the file knows [where it is from](SqlFile::is_from_first_release).
     pub fn sql_to_run(&self, provider: Provider, direction: Direction) -> Result<SqlFile> {
-        self.with_origin(&direction.file_name(provider), self.sql(provider, direction)?)
+        Ok(self.with_origin(&direction.file_name(provider), self.sql(provider, direction)?))
     }
 
-    fn with_origin(&self, name: &str, file: SqlFile) -> Result<SqlFile> {
+    fn with_origin(&self, name: &str, file: SqlFile) -> SqlFile {
         let from_first_release = match &self.files {
             Files::Packed(files) => files.get(name).is_some_and(|file| file.from_first_release),
-            Files::Folder(folder) => folder::manifest_text(&folder.join(manifest::MANIFEST))?
-                .is_some_and(|text| manifest::is_from_first_release(&text, name, &file)),
+            Files::Folder { first_release_manifest, .. } => {
+                first_release_manifest.as_ref().is_some_and(|text| manifest::is_from_first_release(text, name, &file))
+            }
         };
-        Ok(SqlFile { from_first_release, ..file })
+        SqlFile { from_first_release, ..file }
     }
 
     pub fn sql(&self, provider: Provider, direction: Direction) -> Result<SqlFile> {
@@ -75,7 +80,7 @@ impl Migration {
             Files::Packed(files) => {
                 Ok(files.get(&name).map(|file| SqlFile::new(format!("{}/{name}", self.id), file.text.clone())))
             }
-            Files::Folder(folder) => {
+            Files::Folder { path: folder, .. } => {
                 let path = folder.join(name);
                 match text::read(&path) {
                     Err(_) if matches!(path.try_exists(), Ok(false)) => Ok(None),

@@ -6,12 +6,12 @@ use rusqlite::fallible_iterator::FallibleIterator;
 use rusqlite::types::ValueRef;
 use rusqlite::{Batch, Connection, ErrorCode};
 
-use super::foreign_keys;
 use super::keeper::Keeper;
 use super::lock::FileLock;
 use super::protect::{Runner, Step, protect};
 use super::settings::{self, Settings};
-use crate::database::{Database, Event, Item, Job, Options, Row, history};
+use super::{SYNTAX, foreign_keys};
+use crate::database::{Database, Event, Item, Job, Options, Row, Statement, history};
 use crate::migrations::hex;
 use crate::{Error, ErrorKind, Provider, Result};
 
@@ -27,6 +27,8 @@ struct Held {
     settings: Settings,
     /// Whether the database was empty, so that all it holds comes from the migrations of this run.
     is_replay: bool,
+    /// Whether the settings are known to be those that a migration needs.
+    is_prepared: bool,
 }
 
 impl<C: Borrow<Connection>> Driver<C> {
@@ -153,7 +155,8 @@ impl<C: Borrow<Connection>> Database for Driver<C> {
         };
         let settings = self.patiently(Settings::read)?.map_err(explain)?;
         let objects = format!("SELECT 1 FROM sqlite_master WHERE name <> '{}' LIMIT 1", history::NAME);
-        self.held = Some(Held { _file: file, settings, is_replay: self.rows(&objects)?.is_empty() });
+        self.held =
+            Some(Held { _file: file, settings, is_replay: self.rows(&objects)?.is_empty(), is_prepared: false });
         Ok(true)
     }
 
@@ -167,8 +170,13 @@ impl<C: Borrow<Connection>> Database for Driver<C> {
     }
 
     fn run(&mut self, job: &Job<'_>) -> Result<()> {
-        // Before BEGIN, since `foreign_keys` cannot change inside a transaction.
-        self.patiently(settings::prepare)?.map_err(explain)?;
+        let creates =
+            |statement: &Statement<'_>| SYNTAX.code(statement.text).next().is_some_and(|verb| verb.is("CREATE"));
+        let keeps_settings = job.items.iter().filter_map(Item::statement).all(creates);
+        if !self.held.as_mut().is_some_and(|held| std::mem::replace(&mut held.is_prepared, keeps_settings)) {
+            // Before BEGIN, since `foreign_keys` cannot change inside a transaction.
+            self.patiently(settings::prepare)?.map_err(explain)?;
+        }
         let finish = || self.check_foreign_keys(job).and_then(|()| self.execute(job.record));
         let notes = if job.file.in_transaction() {
             self.transaction(|| self.run_items(job).and_then(|notes| finish().map(|()| notes)))?

@@ -9,6 +9,10 @@ use super::objects::Object;
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn refuse(connection: &Connection, steps: &[Step<'_>]) -> Result<()> {
+    // Finding them reads the whole catalog, and most connections have none.
+    if !connection.prepare("SELECT 1 FROM sqlite_temp_master").and_then(|mut any| any.exists([])).map_err(explain)? {
+        return Ok(());
+    }
     for temporary in Object::find(connection, "is_temporary", []).map_err(explain)? {
         let is_it = |name: &str| name.eq_ignore_ascii_case(&temporary.name);
         let is_made = steps.iter().any(|step| match &step.operation {
