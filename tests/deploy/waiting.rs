@@ -59,6 +59,41 @@ fn the_tables_behind_a_statement_are_taken_first_too() {
 }
 
 #[test]
+fn a_new_table_waits_for_its_principal_as_any_change_does() {
+    let Some(db) = database() else { return };
+    let create = "CREATE TABLE notes (item int REFERENCES items);";
+    for way in WAYS {
+        let fixture = pending(&db, TABLES, create);
+        let long = Session::after(&db, "BEGIN; UPDATE items SET v = 'new'");
+        let mut runner = Running::start(&mut way.command(&fixture, db.url()));
+        runner.until_it_says("for items, which session");
+        until_a_lock_is_awaited(&db);
+        db.execute("INSERT INTO items VALUES (2, 'passes')");
+        long.execute("COMMIT");
+        runner.finish().succeeds();
+        assert_eq!(db.value("SELECT count(*) FROM notes"), "0", "{way:?}");
+    }
+}
+
+#[test]
+fn a_new_table_whose_principal_is_free_takes_no_lock_beforehand() {
+    const WATCH: &str = "CREATE TABLE seen (is_locked bool);
+        CREATE FUNCTION watch() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
+            INSERT INTO seen SELECT count(*) > 0 FROM pg_locks WHERE relation = 'items'::regclass AND pid = pg_backend_pid();
+        END $$;
+        CREATE EVENT TRIGGER watch ON ddl_command_start WHEN TAG IN ('CREATE TABLE') EXECUTE FUNCTION watch();";
+    let Some(db) = database() else { return };
+    for way in WAYS {
+        for (more, is_locked) in [("", "false"), ("INSERT INTO notes SELECT id FROM items;", "true")] {
+            let file = format!("CREATE TABLE notes (item int REFERENCES items); {more}");
+            let fixture = pending(&db, &format!("{TABLES} {WATCH}"), &file);
+            run(&mut way.command(&fixture, db.url())).succeeds();
+            assert_eq!(db.value("SELECT is_locked::text FROM seen"), is_locked, "{way:?} {file}");
+        }
+    }
+}
+
+#[test]
 fn a_deadlock_over_rows_is_the_runners_to_lose_and_try_again() {
     let Some(db) = database() else { return };
     let updates = "UPDATE items SET v = v || '+' WHERE id = 1; UPDATE items SET v = v || '+' WHERE id = 2;";

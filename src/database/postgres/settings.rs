@@ -39,6 +39,11 @@ const LOCK_TIMEOUT: (&str, &str) = (
     "least(250, ceil(extract(epoch FROM current_setting('deadlock_timeout')::interval) * 500))::int || 'ms'",
 );
 
+/// What follows SELECT or PERFORM, to wait for no lock and to wait as usual again. Zero would mean no limit.
+pub(super) const STOP_WAITING: &str =
+    "set_config('dbx.lock_timeout', current_setting('lock_timeout'), true), set_config('lock_timeout', '1ms', true)";
+pub(super) const WAIT_AGAIN: &str = "set_config('lock_timeout', current_setting('dbx.lock_timeout'), true)";
+
 /// A statement that sets them until the transaction ends, but for those in `own`. It returns those that it changes.
 pub(super) fn for_transaction(own: &[String]) -> String {
     let settings = SETTINGS.into_iter().chain([ROW_SECURITY, LOCK_TIMEOUT]);

@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use super::commands::Command;
-use super::footprint::Footprint;
+use super::footprint::{Footprint, Use};
 use super::routines::{Routine, Tables};
 use super::{SYNTAX, settings};
+
+/// The server parses a whole message before it runs any of it, and a long file gains nothing.
+const MOST_BYTES_AT_ONCE: usize = 1 << 16;
 
 pub(super) enum Step<'a> {
     Command(&'a Command<'a>),
@@ -22,6 +25,8 @@ pub(super) struct Transaction<'a> {
     pub patience: Option<Duration>,
     /// In lower case, the settings that the file has chosen before this transaction.
     pub own_settings: Vec<String>,
+    /// Whether it is short, only creates things, and locks no table but to attach a foreign key or a trigger to it.
+    only_attaches: bool,
 }
 
 impl<'a> Transaction<'a> {
@@ -60,7 +65,28 @@ impl<'a> Transaction<'a> {
         }
         // In a part, the timeout is for one attempt.
         let patience = if whole.is_impatient { Some(Duration::ZERO) } else { longest_wait }.filter(|_| !is_part);
-        Self { may_wait: may_wait || steps.len() > commands.len(), steps, patience, own_settings: Vec::new() }
+        let creates =
+            |command| ["ALTER", "COMMENT", "CREATE", "INSERT"].iter().any(|verb| opens_with(command, &[verb]));
+        let is_short = commands.iter().map(|command| command.sql.len()).sum::<usize>() <= MOST_BYTES_AT_ONCE;
+        let only_attaches = whole.only_attaches() && is_short && commands.iter().all(creates);
+        let may_wait = may_wait || steps.len() > commands.len();
+        Self { may_wait, steps, patience, own_settings: Vec::new(), only_attaches }
+    }
+
+    /// Whether a first attempt goes without [`Step::Take`], which costs as much as creating a table. It then waits for
+    /// no lock, so it keeps nobody in a queue, and there is little to do again if a table is in use.
+    pub fn tries_at_once(&self) -> bool {
+        self.may_wait && self.only_attaches && self.own_settings.is_empty()
+    }
+
+    #[cfg(feature = "postgres")]
+    pub fn commands(&self) -> impl Iterator<Item = &'a Command<'a>> {
+        self.steps.iter().filter_map(|step| if let Step::Command(command) = step { Some(*command) } else { None })
+    }
+
+    /// Whether it may have to lift forced row security, and so to put it back.
+    pub fn may_lift(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step, Step::Take(tables) if tables.uses.iter().any(Use::reads)))
     }
 }
 

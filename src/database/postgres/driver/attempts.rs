@@ -8,7 +8,7 @@ use crate::database::postgres::literal;
 use crate::database::postgres::routines::{Routine, Tables};
 use crate::database::postgres::settings;
 use crate::database::postgres::transaction::{Step, Transaction};
-use crate::database::{Database, Event, Job};
+use crate::database::{Database, Event, Job, Statement};
 use crate::{Error, ErrorKind, Result};
 
 /// What the last pause found, as [`Routine::GiveWay`] leaves it.
@@ -30,18 +30,28 @@ impl Driver {
         [before, after]: [&str; 2],
         commit: impl Fn(&mut Self, &str) -> Result<()>,
     ) -> Result<()> {
-        let force_again = if transaction.may_wait { Routine::ForceAgain.sql() + ";" } else { String::new() };
+        let force_again = if transaction.may_lift() { Routine::ForceAgain.sql() + ";" } else { String::new() };
         let closing = format!("{before} {force_again} {after}");
         let roll_back = format!("{ROLLBACK_ATTEMPT}; {}", settings::for_transaction(&transaction.own_settings));
         let patience = self.options.lock_timeout.into_iter().chain(transaction.patience).min();
         let (start, mut wait) = (Instant::now(), Wait::default());
+        let finish = |driver: &mut Self, sql: &str| {
+            commit(driver, sql).map_err(|cause| match job.items {
+                [] => cause,
+                _ => cause.map_message(|why| format!("{}, at its commit: {why}", job.file.path)),
+            })
+        };
+        if transaction.tries_at_once() {
+            if self.attempt_at_once(transaction)? {
+                match finish(self, &closing) {
+                    Err(cause) if cause.kind() == ErrorKind::Locked => {}
+                    outcome => return outcome,
+                }
+            }
+            self.execute(&roll_back)?;
+        }
         loop {
-            let attempt = self.attempt(job, transaction, &wait, &roll_back).and_then(|()| {
-                commit(self, &closing).map_err(|cause| match job.items {
-                    [] => cause,
-                    _ => cause.map_message(|why| format!("{}, at its commit: {why}", job.file.path)),
-                })
-            });
+            let attempt = self.attempt(job, transaction, &wait, &roll_back).and_then(|()| finish(self, &closing));
             let cause = match attempt {
                 Err(cause) if cause.kind() == ErrorKind::Locked => cause,
                 Err(cause) => return Err(cause),
@@ -62,6 +72,19 @@ impl Driver {
         }
         std::mem::take(&mut self.notes).iter().for_each(|note| self.options.report(Event::Note(note)));
         Ok(())
+    }
+
+    /// Sends the commands in one message, and returns whether they succeeded. If not, the usual attempt tells why.
+    fn attempt_at_once(&mut self, transaction: &Transaction<'_>) -> Result<bool> {
+        let sql: String = transaction.commands().flat_map(|command| [&command.sql, "\n;"]).collect();
+        match self.execute(&format!("SELECT {}; {sql} SELECT {}", settings::STOP_WAITING, settings::WAIT_AGAIN)) {
+            Ok(()) => {
+                transaction.commands().for_each(|command| self.announce(&command.source));
+                Ok(true)
+            }
+            Err(cause) if cause.kind() == ErrorKind::Connection => Err(cause),
+            Err(_) => Ok(false),
+        }
     }
 
     fn attempt(&mut self, job: &Job<'_>, transaction: &Transaction<'_>, wait: &Wait, roll_back: &str) -> Result<()> {
@@ -108,13 +131,17 @@ impl Driver {
         Ok(Wait { state, holder, words })
     }
 
+    fn announce(&mut self, statement: &Statement<'_>) {
+        if statement.end() > self.announced {
+            self.announced = statement.end();
+            self.options.report(Event::Statement(statement));
+        }
+    }
+
     pub(super) fn run_command(&mut self, job: &Job<'_>, command: &Command<'_>) -> Result<()> {
         let source = &command.source;
         if !command.is_directive {
-            if source.end() > self.announced {
-                self.announced = source.end();
-                self.options.report(Event::Statement(source));
-            }
+            self.announce(source);
             let answer = self.send(&command.sql)?;
             return answer.map(drop).map_err(|cause| job.failure(source, offset(source, &cause), explain(&cause)));
         }

@@ -98,6 +98,12 @@ pub(super) struct Use {
     pub keys: Option<Keys>,
 }
 
+impl Use {
+    pub fn reads(&self) -> bool {
+        matches!(self.access, Access::Read | Access::Call)
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Footprint {
     uses: BTreeSet<Use>,
@@ -151,7 +157,12 @@ impl Footprint {
     }
 
     pub fn reads(&self) -> bool {
-        self.uses.iter().any(|used| matches!(used.access, Access::Read | Access::Call))
+        self.uses.iter().any(Use::reads)
+    }
+
+    /// Whether all that it needs is the lock that a new foreign key or trigger takes.
+    pub fn only_attaches(&self) -> bool {
+        !self.runs_code && self.uses.iter().all(|used| used.access == Access::Lock(Mode::ShareRowExclusive))
     }
 
     /// Most directives read only the catalog.

@@ -60,10 +60,10 @@ impl Statements<'_> {
                 let has_blank_line = self.gap_before(command).contains("\n\n");
                 format!("{}{}", if has_blank_line { "\n" } else { "" }, self.bare(command))
             }
-            Step::Take(tables) => anonymous("", &retried(&indent(&indent(&take(tables))), transaction)),
+            Step::Take(tables) => anonymous("", &retried(&indent(&indent(&take(tables))), transaction, false)),
             Step::Run(routine) => run(&call(*routine)),
         };
-        let closing = if transaction.may_wait { run(&call(Routine::ForceAgain)) } else { String::new() };
+        let closing = if transaction.may_lift() { run(&call(Routine::ForceAgain)) } else { String::new() };
         transaction.steps.iter().map(step).collect::<String>() + &closing
     }
 
@@ -83,15 +83,21 @@ impl Statements<'_> {
                     self.comments(command).into_iter().map(|comment| format!("        {comment}\n")).collect();
                 format!("{comments}        EXECUTE {tag}{text}{tag};\n")
             }
+            Step::Take(tables) if transaction.tries_at_once() => {
+                let (stop, take) = (settings::STOP_WAITING, indent(&take(tables)));
+                own(&format!("IF attempt = 0 THEN\n    PERFORM {stop};\nELSE\n{take}END IF;"))
+            }
             Step::Take(tables) => own(&take(tables)),
             Step::Run(routine) => own(&call(*routine)),
         };
-        let statements: String = transaction.steps.iter().map(step).collect();
-        if transaction.may_wait {
-            retried(&(statements + &own(&call(Routine::ForceAgain))), transaction)
-        } else {
-            statements
+        let mut statements: String = transaction.steps.iter().map(step).collect();
+        if transaction.tries_at_once() {
+            statements += &own(&format!("IF attempt = 0 THEN PERFORM {}; END IF;", settings::WAIT_AGAIN));
         }
+        if transaction.may_lift() {
+            statements += &own(&call(Routine::ForceAgain));
+        }
+        if transaction.may_wait { retried(&statements, transaction, transaction.tries_at_once()) } else { statements }
     }
 
     /// Whether each command means the same inside a block. A statement's timeout is fixed when the block starts.
@@ -104,8 +110,9 @@ impl Statements<'_> {
 }
 
 /// Leaving a block by an exception gives up the locks that it has taken. The transaction goes on, so a session that waits
-/// for its end, as a concurrent index build does, cannot be outwaited.
-fn retried(statements: &str, transaction: &Transaction<'_>) -> String {
+/// for its end, as a concurrent index build does, cannot be outwaited. An attempt that is made at once has the number 0.
+fn retried(statements: &str, transaction: &Transaction<'_>, at_once: bool) -> String {
+    let (first, go_on) = if at_once { (0, "CONTINUE WHEN attempt = 0;\n    ") } else { (1, "") };
     let attempts = transaction.patience.map_or(ATTEMPTS, |patience| (patience.as_millis() / 250 + 1).min(ATTEMPTS));
     let arguments = match transaction.steps.first() {
         Some(Step::Take(tables)) => format!(", set_config('dbx.uses', {}, true)", tables.names()),
@@ -113,10 +120,10 @@ fn retried(statements: &str, transaction: &Transaction<'_>) -> String {
     };
     let again = format!(
         "    EXIT;\nEXCEPTION WHEN lock_not_available OR deadlock_detected THEN\n    \
-         PERFORM set_config('dbx.failure', SQLERRM, true){arguments};\n    {}    \
+         {go_on}PERFORM set_config('dbx.failure', SQLERRM, true){arguments};\n    {}    \
          IF attempt = {attempts} OR pg_backend_pid() = ANY (pg_blocking_pids((current_setting('dbx.wait')::text[])[4]::int))\n    \
          THEN RAISE; END IF;\nEND; END LOOP;",
         call(Routine::GiveWay)
     );
-    format!("    FOR attempt IN 1..{attempts} LOOP BEGIN\n{statements}{}", indent(&again))
+    format!("    FOR attempt IN {first}..{attempts} LOOP BEGIN\n{statements}{}", indent(&again))
 }
