@@ -3,7 +3,7 @@
 use crate::fixture::{Fixture, Running, eventually, ids};
 use crate::live::{Session, WAYS, Way, database, pending, set_default, until_a_lock_is_awaited};
 use crate::server::Server;
-use crate::support::{Database, run};
+use crate::support::{Database, command, run};
 
 /// A sequence is not rolled back, so `copies` counts the attempts that got as far as the copy.
 const TABLES: &str = "CREATE TABLE items (id int PRIMARY KEY, v text); INSERT INTO items VALUES (1, 'old');
@@ -56,6 +56,54 @@ fn the_tables_behind_a_statement_are_taken_first_too() {
         runner.finish().succeeds();
         assert_eq!(db.value("SELECT nextval('copies')"), "2", "{statement}");
     }
+}
+
+#[test]
+fn what_depends_on_a_retyped_column_is_taken_first_too() {
+    const DEPENDENTS: &str =
+        "CREATE TABLE docs (n int); CREATE POLICY p ON docs FOR INSERT WITH CHECK (n IN (TABLE listed));
+        CREATE SEQUENCE numbers OWNED BY items.id; CREATE SEQUENCE loose;";
+    const RENAME: &str = "ALTER TABLE items RENAME TO things;
+        DO $$ BEGIN EXECUTE format('ALTER SEQUENCE %s RENAME TO s', pg_get_serial_sequence('things', 'id')); END $$";
+    let Some(db) = database() else { return };
+    for (statement, used, held) in [
+        (
+            "\n-- dbx:keep TYPE orders.id\nALTER TABLE orders ALTER id TYPE bigint",
+            "LOCK docs IN ACCESS SHARE MODE",
+            "docs",
+        ),
+        ("ALTER TABLE items ALTER id TYPE bigint", "SELECT nextval('numbers')", "numbers"),
+        (RENAME, "SELECT nextval('numbers')", "numbers"),
+        ("ALTER SEQUENCE loose AS bigint", "SELECT nextval('loose')", "loose"),
+    ] {
+        let fixture =
+            pending(&db, &format!("{TABLES} {DEPENDENTS}"), &format!("SELECT nextval('copies'); {statement};"));
+        let long = Session::after(&db, &format!("BEGIN; {used}"));
+        let mut runner = Running::start(&mut fixture.updating(db.url(), &[]));
+        runner.until_it_says(&format!("Waiting for {held}, which session"));
+        long.execute("COMMIT");
+        runner.finish().succeeds();
+        assert_eq!(db.value("SELECT nextval('copies')"), "2", "{statement}");
+    }
+}
+
+/// The one that waits for a row looks for a deadlock one second after it began to, which falls into the runner's wait.
+#[test]
+fn a_session_that_was_waiting_before_is_not_the_one_to_lose() {
+    let Some(db) = database() else { return };
+    let fixture = pending(&db, TABLES, "LOCK items, orders IN SHARE ROW EXCLUSIVE MODE;");
+    db.execute("INSERT INTO orders VALUES (1)");
+    let first = Session::after(&db, "BEGIN; UPDATE orders SET id = id");
+    std::thread::scope(|scope| {
+        let url = db.url();
+        let second = scope.spawn(move || run(command("psql").args(["-X", url, "-c", "UPDATE orders SET id = id"])));
+        until_a_lock_is_awaited(&db);
+        first.execute("SELECT pg_sleep(0.6)");
+        let runner = Running::start(&mut fixture.updating(db.url(), &[]));
+        first.execute("SELECT pg_sleep(0.2); UPDATE items SET v = 'new'; COMMIT");
+        second.join().unwrap().succeeds();
+        runner.finish().succeeds();
+    });
 }
 
 #[test]

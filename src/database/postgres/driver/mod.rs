@@ -291,6 +291,11 @@ pub(super) fn explain(cause: &tokio_postgres::Error) -> Error {
         None if refusal.code() == &SqlState::ACTIVE_SQL_TRANSACTION => {
             error.with_hint("give the statement a migration of its own whose first line is `-- dbx:no-transaction`")
         }
+        None if refusal.code() == &SqlState::FEATURE_NOT_SUPPORTED && refusal.message().contains("partitioned") => {
+            error.with_hint(
+                "if the statement has CONCURRENTLY or NOT VALID, delete that; it then blocks writes while it runs",
+            )
+        }
         None => error,
     }
 }

@@ -90,6 +90,9 @@ impl Footprint {
             "drop" if cursor.eat_any(&RELATIONS) => {
                 cursor.names().for_each(|name| self.lock(&name, Mode::AccessExclusive))
             }
+            "alter" | "drop" if cursor.eat("SEQUENCE") => {
+                cursor.names().for_each(|name| self.lock(&name, Mode::AccessExclusive))
+            }
             "alter" | "drop" if cursor.eat_any(&ON_TABLES) => {
                 self.lock(&cursor.after("ON")?.name()?, Mode::AccessExclusive);
             }

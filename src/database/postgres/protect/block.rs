@@ -62,11 +62,18 @@ routines! {
 }
 
 /// What `{{name a, b}}` stands for in a routine. `#1` and `#2` are its arguments.
-const FRAGMENTS: [(&str, &str); 12] = [
+const FRAGMENTS: [(&str, &str); 15] = [
     ("definition", include_str!("sql/definition.sql")),
     ("privileges", include_str!("sql/privileges.sql")),
     ("settings", include_str!("sql/settings.sql")),
     ("text_of", include_str!("sql/text_of.sql")),
+    // A trigger, policy, view or the like that calls the function, also through other functions.
+    ("user_of", include_str!("sql/user_of.sql")),
+    ("pattern", r"regexp_replace(#1, '([^[:alnum:]_])', E'\\\\\\1', 'g')"),
+    (
+        "is_unchanged",
+        "format('SELECT md5(pg_get_functiondef(to_regprocedure(%L))) = %L', #1::regprocedure, md5(pg_get_functiondef(#1)))",
+    ),
     (
         "still_calls",
         "format('SELECT true FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid \

@@ -13,12 +13,15 @@ DECLARE
     strengths int[] := '{}';
     reads oid[] := '{}';
     calls name[] := '{}';
+    -- The relations that are dropped, with NULL, and the columns that are dropped or retyped.
+    changed oid[] := '{}';
+    changed_columns text[] := '{}';
     is_reading boolean := false;
     forced oid[] := '{}';
     vacuumed oid[] := '{}';
     wanted regclass;
     wanted_strength int;
-    view_owner regrole;
+    its_owner regrole;
     deadline timestamptz;
 BEGIN
     FOREACH entry SLICE 1 IN ARRAY coalesce(nullif(current_setting('dbx.uses'), '{}'), '{{NULL}}')::text[] LOOP
@@ -32,6 +35,10 @@ BEGIN
             SELECT coalesce((SELECT indrelid FROM pg_index WHERE indexrelid = c.oid), c.oid) FROM pg_class c
             WHERE relname = entry[2]::name AND coalesce(
                 (SELECT nspname FROM pg_namespace WHERE oid = relnamespace) = entry[1]::name, pg_table_is_visible(c.oid)));
+        IF entry[3] = 'ACCESS EXCLUSIVE' AND (entry[4] = 'from' OR entry[4] LIKE 'over %') THEN
+            changed := changed || named[1];
+            changed_columns := changed_columns || nullif(substr(entry[4], 6), '');
+        END IF;
         IF entry[4] IS NOT NULL THEN
             named := ARRAY(
                 SELECT unnest(ARRAY[conrelid, confrelid]) FROM pg_constraint
@@ -55,6 +62,8 @@ BEGIN
                     WHERE (SELECT relkind FROM pg_class WHERE oid = ev_class) = 'v')
                 SELECT id FROM readers WHERE (SELECT relkind FROM pg_class WHERE oid = id) = 'v');
             entry[3] := 'ACCESS EXCLUSIVE';
+            changed := changed || named;
+            changed_columns := changed_columns || array_fill(NULL::text, ARRAY[cardinality(named)]);
         END IF;
         -- Partitions are locked one by one, as each would get the whole timeout otherwise.
         WHILE named <> '{}' LOOP
@@ -64,6 +73,36 @@ BEGIN
             named := ARRAY(SELECT inhrelid FROM pg_inherits WHERE inhparent = ANY (named));
         END LOOP;
     END LOOP;
+
+    -- What depends on those is made again or altered: a policy, trigger or rule on any table, or a sequence.
+    IF changed <> '{}' THEN
+        named := ARRAY(
+            WITH RECURSIVE reached (class, id, part) AS (
+                SELECT 'pg_class'::regclass::oid, id, (SELECT attnum FROM pg_attribute WHERE attrelid = id AND attname = name)
+                FROM unnest(changed, changed_columns) AS root (id, name)
+                WHERE name IS NULL OR EXISTS (SELECT FROM pg_attribute WHERE attrelid = id AND attname = name)
+                UNION SELECT CASE WHEN r.oid IS NULL THEN classid ELSE 'pg_class'::regclass END, coalesce(ev_class, objid), NULL
+                FROM reached JOIN pg_depend ON (refclassid, refobjid) = (class, id) AND refobjsubid = coalesce(part, refobjsubid)
+                LEFT JOIN pg_rewrite r ON (classid, objid) = (r.tableoid, r.oid) AND ev_type = '1'
+                WHERE classid = ANY ('{pg_policy, pg_proc, pg_rewrite, pg_trigger}'::regclass[])
+                OR classid = 'pg_class'::regclass AND (SELECT relkind FROM pg_class WHERE oid = objid) = 'S')
+            SELECT host.* FROM reached, LATERAL (
+                SELECT polrelid FROM pg_policy WHERE (tableoid, oid) = (class, id)
+                UNION ALL SELECT tgrelid FROM pg_trigger WHERE (tableoid, oid) = (class, id)
+                UNION ALL SELECT ev_class FROM pg_rewrite WHERE (tableoid, oid) = (class, id)
+                UNION ALL SELECT oid FROM pg_class WHERE (tableoid, oid) = (class, id) AND relkind IN ('S', 'v')) AS host);
+        tables := tables || named;
+        strengths := strengths || array_fill(8, ARRAY[cardinality(named)]);
+    END IF;
+    -- This is how a statement finds a sequence to rename or replace.
+    IF 'pg_get_serial_sequence' = ANY (calls) THEN
+        named := ARRAY(
+            SELECT s.oid FROM unnest(tables, strengths) AS asked (id, strength)
+            JOIN pg_depend ON refclassid = 'pg_class'::regclass AND refobjid = id
+            JOIN pg_class s ON (classid, objid) = (s.tableoid, s.oid) WHERE strength = 8 AND relkind = 'S');
+        tables := tables || named;
+        strengths := strengths || array_fill(8, ARRAY[cardinality(named)]);
+    END IF;
 
     IF is_reading AND EXISTS (SELECT FROM pg_class WHERE relforcerowsecurity) THEN
         -- A table that is locked against everyone anyway may be read under another name later.
@@ -128,21 +167,26 @@ BEGIN
         -- One allowance for all tables. It ends before the server would look for a deadlock in a session behind us.
         deadline := clock_timestamp()
             + interval '1 ms' * least(deadlock_ms / 2, CASE WHEN last_wait[2]::boolean THEN 30 ELSE 500 END);
+        -- A session that is waiting already looks sooner, and would be the one to fail.
+        SELECT least(deadline, min(looks_at) - interval '50 ms') INTO deadline
+        FROM pg_locks l JOIN pg_stat_activity a ON a.pid = l.pid, LATERAL (
+            SELECT coalesce((to_jsonb(l) ->> 'waitstart')::timestamptz, query_start) + deadlock_ms * interval '1 ms') AS w (looks_at)
+        WHERE NOT granted AND datname = current_database() AND looks_at > clock_timestamp();
         -- A query locks a view before its tables. What earlier attempts missed goes first, which is how the order comes
         -- to be the application's own.
-        FOR wanted, wanted_strength, view_owner IN
-            SELECT c.oid, max(strength), CASE WHEN relkind IN ('v', 'm') THEN relowner END
+        FOR wanted, wanted_strength, its_owner IN
+            SELECT c.oid, max(strength), CASE WHEN relkind IN ('v', 'm', 'S') THEN relowner END
             FROM unnest(tables, strengths) AS asked (id, strength) JOIN pg_class c ON c.oid = id
             WHERE relkind IN ('r', 'p') AND has_table_privilege(id, 'UPDATE, DELETE, TRUNCATE')
-            OR relkind IN ('v', 'm') AND strength = 8 AND pg_has_role(relowner, 'USAGE')
+            OR relkind IN ('v', 'm', 'S') AND strength = 8 AND pg_has_role(relowner, 'USAGE')
             GROUP BY c.oid, relkind, relowner, relname, relnamespace
             ORDER BY array_position(missed, c.oid), CASE WHEN relkind IN ('v', 'm') THEN c.oid END DESC NULLS LAST,
-                max(strength) DESC, relname, relnamespace
+                relkind = 'S', max(strength) DESC, relname, relnamespace
         LOOP
             PERFORM set_config('lock_timeout',
                 greatest(1, least(longest_ms, (extract(epoch FROM deadline - clock_timestamp()) * 1000)::int))::text, true);
-            -- LOCK would take a view's tables with it. Giving it to its owner locks it alone, and changes nothing.
-            EXECUTE CASE WHEN view_owner IS NOT NULL THEN format('ALTER TABLE %s OWNER TO %s', wanted, view_owner)
+            -- LOCK refuses a sequence, and takes a view's tables too. Giving it to its owner locks it, and changes nothing.
+            EXECUTE CASE WHEN its_owner IS NOT NULL THEN format('ALTER TABLE %s OWNER TO %s', wanted, its_owner)
                 ELSE format('LOCK TABLE ONLY %s IN %s MODE', wanted, modes[wanted_strength]) END;
         END LOOP;
     EXCEPTION WHEN lock_not_available OR deadlock_detected THEN

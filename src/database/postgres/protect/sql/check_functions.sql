@@ -2,12 +2,15 @@
 DECLARE
     name_pattern constant text := '(?:"((?:[^"]|"")+)"|([[:alpha:]_][[:alnum:]_$]*))';
     table_name text := (SELECT c.relname FROM pg_class c WHERE c.oid = the_table);
+    row_type oid := (SELECT c.reltype FROM pg_class c WHERE c.oid = the_table);
     family oid[] := the_table::oid || ARRAY(SELECT relid::oid FROM pg_partition_tree(the_table));
     caller record;
     gone text;
+    relying text;
 BEGIN
     FOR caller IN
         SELECT p.oid::regprocedure AS function, t.tgname AS trigger, t.tgrelid AS host, body.text AS body,
+            row_type = ANY (p.proargtypes) AS takes_row,
             t.tgoldtable IS NOT NULL OR t.tgnewtable IS NOT NULL AS reads_rows_as_table,
             md5(p.oid || p.prosrc || encode(t.tgargs, 'hex')) AS version,
             ARRAY(SELECT convert_from(decode(argument[1], 'hex'), getdatabaseencoding())
@@ -20,7 +23,8 @@ BEGIN
             SELECT own.tgfoid FROM pg_trigger own WHERE own.tgrelid = ANY (family) AND NOT own.tgisinternal
             UNION
             SELECT named.oid FROM pg_proc named
-            WHERE named.oid >= 16384 AND named.probin IS NULL AND strpos(lower(named.prosrc), lower(table_name)) > 0))
+            WHERE named.oid >= 16384 AND named.probin IS NULL AND named.prokind IN ('f', 'p')
+                AND (strpos(lower(named.prosrc), lower(table_name)) > 0 OR row_type = ANY (named.proargtypes))))
     LOOP
         WITH names (kind, name) AS (
             SELECT patterns.kind, coalesce(replace(hit[1], '""', '"'), lower(hit[2]))
@@ -34,7 +38,7 @@ BEGIN
             SELECT the_table::text WHERE the_columns = '{}' AND ('table', table_name) IN (TABLE names)
             UNION ALL
             SELECT format('%s.%s', the_table, name) FROM unnest(the_columns) AS name
-            WHERE ('word', name) IN (TABLE names) AND ('table', table_name) IN (TABLE names)
+            WHERE ('word', name) IN (TABLE names) AND (('table', table_name) IN (TABLE names) OR caller.takes_row)
                 OR caller.host = ANY (family) AND (
                     ('field', name) IN (TABLE names)
                     OR name = ANY (caller.arguments)
@@ -45,8 +49,19 @@ BEGIN
         ) AS labels (label);
         CONTINUE WHEN gone IS NULL;
         IF caller.trigger IS NULL THEN
-            notes := notes || format('Check the function %s: it seems to name %s, which this migration renames or drops',
-                caller.function, gone);
+            relying := {{user_of caller.function}};
+            IF relying IS NULL THEN
+                notes := notes || format('Check the function %s: it seems to name %s, which this migration renames or drops',
+                    caller.function, gone);
+            ELSE
+                queue := queue || jsonb_build_object(
+                    'stage', 'check',
+                    'problem', format('the %s would break: it calls %s, and that uses %s, which this migration renames or drops',
+                        relying, caller.function, gone),
+                    'hint', 'Add CREATE OR REPLACE FUNCTION with the new names at the end of this file. If the function is '
+                        'right as it is, delete the line `dbx:check-functions`.',
+                    'query', {{is_unchanged caller.function}});
+            END IF;
             CONTINUE;
         END IF;
         queue := queue || jsonb_build_object(

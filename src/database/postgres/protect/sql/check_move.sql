@@ -5,8 +5,10 @@ DECLARE
     policies constant text := 'SELECT md5(coalesce(string_agg(policy, '','' ORDER BY policy), '''')) FROM ('
         'SELECT ROW(p.polcmd, p.polpermissive, p.polroles, pg_get_expr(p.polqual, p.polrelid), '
         'pg_get_expr(p.polwithcheck, p.polrelid))::text AS policy FROM pg_policy p WHERE p.polrelid = %s) AS policies';
-    publications constant text := 'SELECT ARRAY(SELECT t.pubname::text FROM pg_publication_tables t, pg_class c '
-        'WHERE c.oid = %s AND t.tablename = c.relname AND t.schemaname = (SELECT nspname FROM pg_namespace WHERE oid = c.relnamespace))';
+    publications constant text := 'SELECT ARRAY(SELECT DISTINCT t.pubname::text FROM pg_publication_tables t, pg_class c '
+        'WHERE c.oid IN (SELECT %1$s::oid UNION SELECT relid FROM pg_partition_tree(%1$s::oid) '
+        'UNION SELECT pg_partition_ancestors(%1$s::oid)) '
+        'AND t.tablename = c.relname AND t.schemaname = (SELECT nspname FROM pg_namespace WHERE oid = c.relnamespace))';
     was_forced boolean;
     old_policies text;
     old_publications text[];
@@ -45,7 +47,8 @@ BEGIN
             FROM unnest(new_publications) AS name WHERE name <> ALL (old_publications));
         -- A column that a list names stops the migration by itself, and the others were never published.
         FOR publication IN
-            SELECT p.pubname AS name, to_jsonb(r) ->> 'prqual' IS NOT NULL AS is_filtered
+            SELECT p.pubname AS name, to_jsonb(r) ->> 'prqual' IS NOT NULL AS is_filtered,
+                CASE WHEN r.oid IS NOT NULL AND NOT pg_has_role(p.pubowner, 'USAGE') THEN p.pubowner::regrole END AS other_owner
             FROM pg_publication p LEFT JOIN pg_publication_rel r ON r.prpubid = p.oid AND r.prrelid = source
             WHERE p.pubname = ANY (old_publications) AND (to_jsonb(r) ->> 'prattrs' IS NULL OR source = target)
         LOOP
@@ -53,9 +56,11 @@ BEGIN
                 'stage', 'check',
                 'problem', format('values would leave the publication %s by moving from %s into %s', publication.name, source,
                     CASE WHEN source = target THEN 'another schema' ELSE target::text END),
-                'hint', format('Add their table to it at the end of this file%s, which takes its owner''s rights. To move them '
-                    'as they are, delete the line `dbx:check-move`.',
-                    CASE WHEN publication.is_filtered THEN ', with a row filter that withholds the same rows' END),
+                'hint', CASE WHEN is_new AND source <> target AND NOT publication.is_filtered AND publication.other_owner IS NOT NULL
+                    THEN format('Migrate as a member of its owner %s, and dbx adds the table to it.', publication.other_owner)
+                    ELSE format('Add their table to it at the end of this file%s, which takes its owner''s rights.',
+                        CASE WHEN publication.is_filtered THEN ', with a row filter that withholds the same rows' END)
+                    END || ' To move them as they are, delete the line `dbx:check-move`.',
                 'query', format('SELECT %L <> ALL ((%s)::text[]) FROM pg_class WHERE oid = %s',
                     publication.name, format(publications, target::oid), target::oid));
         END LOOP;

@@ -25,5 +25,12 @@ BEGIN
             the_table, the_column, blocking
             USING HINT = 'In this file, drop that above this line. If it is still needed, make it again at the end of the file.';
     END IF;
+    going := going || ARRAY(
+        SELECT format('default of the partition %s', part.relid)
+        FROM pg_partition_tree(the_table) AS part JOIN pg_attribute a ON a.attrelid = part.relid AND a.attname = the_column
+        JOIN pg_attrdef x ON (x.adrelid, x.adnum) = (a.attrelid, a.attnum)
+        WHERE part.level > 0 AND pg_get_expr(x.adbin, x.adrelid) IS DISTINCT FROM (
+            SELECT pg_get_expr(y.adbin, y.adrelid) FROM pg_attribute b JOIN pg_attrdef y ON (y.adrelid, y.adnum) = (b.attrelid, b.attnum)
+            WHERE b.attrelid = the_table AND b.attname = the_column));
     notes := notes || ARRAY(SELECT format('Dropped the %s with %s.%s', name, the_table, the_column) FROM unnest(going) AS name);
 END;

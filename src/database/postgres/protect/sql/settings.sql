@@ -26,12 +26,19 @@ statements := statements || CASE word
         SELECT format('ALTER TABLE %s CLUSTER ON %I', coalesce(item.host, i.indrelid::regclass::text), coalesce(item.name, c.relname))
         FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid WHERE c.oid = item.objid AND i.indisclustered
         UNION ALL
+        SELECT format('ALTER INDEX %s ALTER COLUMN %s SET STATISTICS %s', target, a.attnum, a.attstattarget)
+        FROM pg_attribute a WHERE a.attrelid = item.objid AND a.attstattarget >= 0
+        UNION ALL
         SELECT format('ALTER INDEX %s SET TABLESPACE %I', target, s.spcname)
         FROM pg_class c JOIN pg_tablespace s ON s.oid = c.reltablespace WHERE c.oid = item.objid)
     WHEN 'TRIGGER' THEN ARRAY(
         SELECT format('ALTER TABLE %s %s TRIGGER %I', coalesce(item.host, t.tgrelid::regclass::text), {{switch t.tgenabled}},
             coalesce(item.name, t.tgname))
-        FROM pg_trigger t WHERE t.oid = item.objid AND t.tgenabled <> 'O')
+        FROM pg_trigger t WHERE t.oid = item.objid AND t.tgenabled <> 'O') || ARRAY(
+        SELECT format('ALTER TABLE ONLY %s %s TRIGGER %I', part.relid, {{switch copy.tgenabled}}, coalesce(item.name, t.tgname))
+        FROM pg_trigger t, pg_partition_tree(t.tgrelid) AS part, pg_trigger copy
+        WHERE t.oid = item.objid AND part.level > 0 AND (copy.tgrelid, copy.tgname) = (part.relid::oid, t.tgname)
+            AND (copy.tgenabled, t.tgenabled) <> ('O', 'O'))
     WHEN 'RULE' THEN ARRAY(
         SELECT format('ALTER TABLE %s %s RULE %I', r.ev_class::regclass, {{switch r.ev_enabled}}, r.rulename)
         FROM pg_rewrite r WHERE r.oid = item.objid AND r.ev_enabled <> 'O')
