@@ -145,6 +145,55 @@ pub(super) fn full_text_loses(tables: &[&str], columns: Option<&str>, dropped: &
     ))
 }
 
+/// A full-text table finds its rows by an integer.
+pub(super) fn full_text_loses_its_key(table: &str, copy: &str, dropped: &[&str]) -> Check {
+    Check::new(format!(
+        "SELECT 'the full-text table ' || v.name || ' finds its rows by ' || {table} || '.' || c.name || ', which stops being an integer; \
+         drop it and the triggers that write to it at the top of the migration''s SQL, and at the end create them for another content_rowid and rebuild it' AS problem\n\
+         FROM {} v CROSS JOIN pragma_table_info({}) c JOIN pragma_table_info({table}) live ON live.name = c.name COLLATE NOCASE\n\
+         WHERE instr(v.arguments, {}) AND instr(v.arguments, ',content_rowid=' || replace(lower(c.name), ' ', '') || ',')\n    \
+         AND live.type LIKE '%INT%' AND c.type NOT LIKE '%INT%' AND {}",
+        virtual_tables(),
+        literal(copy),
+        content(table),
+        is_none_of("v.name", dropped),
+        table = literal(table),
+    ))
+}
+
+/// A view or trigger that takes the table's columns by their places would mix them up in a copy with another order.
+pub(super) fn relies_on_order(table: &str, copy: &str) -> Check {
+    let bare = |text: &str| replaced(&format!("lower({text})"), &format!("{QUOTES} \t\n\r"), "");
+    Check::new(format!(
+        "WITH dbx_places AS (SELECT a.cid AS live, b.cid AS copy\n    \
+         FROM pragma_table_xinfo({table}) a JOIN pragma_table_xinfo({}) b ON a.name = b.name COLLATE NOCASE)\n\
+         SELECT 'the ' || type || ' ' || name || ' takes the columns of ' || {table} || ' by their places, and the new table has another order; \
+         put the columns of its CREATE TABLE in the migration''s SQL in the order that they have in this database' AS problem\n\
+         FROM (SELECT type, name, {} AS text,\n    {} AS word FROM sqlite_master WHERE type IN ('view', 'trigger')\n    \
+         AND EXISTS (SELECT 1 FROM dbx_places x, dbx_places y WHERE x.live < y.live AND x.copy > y.copy))\n\
+         WHERE instr(text, 'into' || word || 'values') OR instr(text, 'into' || word || 'select')\n    \
+         OR (instr(text, 'from' || word) OR instr(text, 'join' || word)) AND (instr(text, 'select*') OR text GLOB '*[.,][*]*')\n    \
+         AND (type = 'trigger' OR instr(text, 'union') OR instr(text, 'view' || replace(lower(name), ' ', '') || '('))",
+        literal(copy),
+        bare("sql"),
+        bare(&literal(table)),
+        table = literal(table),
+    ))
+}
+
+/// SQLite lets a key that is not the rowid hold NULL, and gives such a row a number once it is.
+pub(super) fn null_keys(table: &str, key: &str) -> Check {
+    Check::new(format!(
+        "SELECT {} AS problem FROM pragma_table_info({})\n\
+         WHERE CASE WHEN name = {} COLLATE NOCASE AND pk AND NOT \"notnull\" THEN EXISTS (SELECT 1 FROM {} WHERE {} IS NULL) END",
+        literal(&format!("the key {table}.{key} is NULL in some rows, which would get a number; give them keys first")),
+        literal(table),
+        literal(key),
+        quoted(table),
+        quoted(key)
+    ))
+}
+
 /// The virtual tables that hold values of `columns`, or else of every row: each `name`, and whether it `rebuilds` itself.
 pub(super) fn stale_indexes(table: &str, columns: Option<&str>, dropped: &[&str]) -> String {
     let with = columns.map(|columns| format!(",\ndbx_changing AS ({columns})")).unwrap_or_default();

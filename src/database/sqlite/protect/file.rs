@@ -308,6 +308,13 @@ impl Reading<'_, '_> {
             duties.after.extend(definition::altered_text(table, write).map(|check| check.if_rows_in(table)));
         }
         self.lose_columns(at, table, &dependents::columns_missing_from(&write.table, table), duties);
+        self.check(dependents::full_text_loses_its_key(table, &write.table, &self.dropped(at)), duties);
+        self.check(dependents::relies_on_order(table, &write.table), duties);
+        if let Some(key) =
+            copy.rowid_column().filter(|key| write.value(key).is_some_and(|value| value.contains(&quoted(key))))
+        {
+            self.check(dependents::null_keys(table, key), duties);
+        }
         let converted = write.changing().filter(|(column, value)| !self.holds_seed_values(at, table, column, value));
         if let Some(columns) = dependents::changing_columns(table, converted) {
             self.follow_references(table, &columns, duties);
