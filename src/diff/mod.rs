@@ -21,7 +21,7 @@ pub(crate) use identity::owner_key;
 pub(crate) use objects::{Lens, Object};
 pub(crate) use plan::{AddedRows, Lost, Plan, Preparation, Scratch, SeedCell, SeedUpdate};
 pub(crate) use seeds::{has_key, seed_value, with_seed_values};
-pub(crate) use settle::{Settled, resettle, settle};
+pub(crate) use settle::{Settled, is_same_hint, resettle, settle};
 pub(crate) use sides::Sides;
 pub(crate) use summary::{Change, Risk};
 
@@ -47,8 +47,19 @@ pub(crate) fn down<'a>(old: &'a Schema, new: &'a Schema, hints: &[Hint]) -> Plan
 }
 
 impl Plan<'_> {
-    /// Notes on a way down that what `up` dropped comes back empty.
+    /// Notes on a way down that what `up` dropped comes back empty, and where it cannot follow a seed row as `up` did.
     pub fn undoing(mut self, up: &Self) -> Self {
+        for (table, plan) in self.tables.iter().enumerate() {
+            let loss = || seeds::reseeding(&self.new.tables[table], None);
+            let went_up =
+                plan.old.map(|old| &up.tables[old]).filter(|up| up.old == Some(table) && up.added_rows.is_none());
+            if went_up.is_some_and(|up| plan.seed.deletes.len() > up.seed.inserts.len())
+                && !plan.seed.inserts.is_empty()
+                && self.losses.iter().all(|known| known.summary != loss().summary)
+            {
+                self.losses.push(loss());
+            }
+        }
         self.losses.extend(up.losses.iter().filter_map(|Change { summary, risk }| match risk {
             Some(Risk::Loss { what, .. }) => Some(Change {
                 summary: format!("undo: {summary}"),

@@ -7,6 +7,7 @@ mod consistency;
 mod delta;
 mod fit;
 mod format;
+mod hints;
 mod history;
 mod manifest;
 mod merge;

@@ -46,7 +46,7 @@ impl Clash {
 }
 
 impl Place<'_> {
-    fn unseen(&self) -> impl DoubleEndedIterator<Item = &Entry> {
+    pub fn unseen(&self) -> impl DoubleEndedIterator<Item = &Entry> {
         self.base.unseen.iter().map(|&index| &self.all[index])
     }
 

@@ -13,7 +13,7 @@ use super::providers::{self, Filled};
 use super::snapshot::{self, SNAPSHOT};
 use super::sql::{self, Files, Plans};
 use super::staging::Staging;
-use super::{Project, Source, delta, verify};
+use super::{Project, Source, delta, hints, verify};
 use crate::diff::{self, Change, Settled};
 use crate::migrations::{self, MANIFEST, MigrationId, Migrations, SqlFile};
 use crate::schema::Schema;
@@ -71,19 +71,24 @@ impl Project {
         for (index, base) in bases(&entries).iter().enumerate() {
             let place = Place { entry: &entries[index], base, all: &entries };
             let entry = place.entry;
-            let stale = match fit(place, &lineage, &mut schema) {
-                Fit::Fresh => None,
-                Fit::Stale { why, next } => Some((why, diff::resettle(&schema, next, &entry.manifest.header.hints))),
+            let resettled = match fit(place, &lineage, &mut schema) {
+                Fit::Fresh => Ok(None),
+                Fit::Stale { why, next } => hints::resettle(place, &schema, next).map(|settled| Some((why, settled))),
+                Fit::Conflict(why) => Err(why),
+            };
+            let stale = match resettled {
+                Ok(stale) => stale,
                 // Whoever merged the model has said how the conflict ends, but only for the end of the history.
-                Fit::Conflict(why) if Some(index) == latest_change => {
+                Err(why) if Some(index) == latest_change => {
                     let settled =
-                        source.settle_with(&schema, mapped.clone(), &entry.manifest.header.hints, &entries[..index]);
+                        source.settle_with(&schema, mapped.clone(), &hints::unspent(place), &entries[..index]);
                     source.check_readings(&schema, &settled)?;
                     check_losses(entry, &source, &schema, &settled, request.allow_data_loss)?;
                     Some((format!("{why}; it now leads to the merged model"), settled))
                 }
-                Fit::Conflict(why) => return Err(conflict(entry, &why, count - index)),
+                Err(why) => return Err(conflict(entry, &why, count - index)),
             };
+            stale.iter().try_for_each(|(_, settled)| hints::check_values(place, settled))?;
             let clash = (stale.is_some() || !base.is_past).then(|| place.clash()).flatten();
             let header = || Header { follows: lineage.digest(), ..entry.manifest.header.clone() };
             let manifest = match (stale, &clash) {

@@ -62,7 +62,7 @@ impl Type {
         }
     }
 
-    fn named(name: &str) -> Option<Self> {
+    pub(crate) fn named(name: &str) -> Option<Self> {
         Some(match name.to_ascii_lowercase().as_str() {
             "bool" | "boolean" => Self::Bool,
             "byte" | "u8" => Self::Byte,

@@ -159,3 +159,73 @@ fn a_migration_from_before_a_squash_moves_behind_it() {
     project.run("rebase --last AddPhone").succeeds();
     project.run("verify").succeeds();
 }
+
+/// Two branches from `Price: int`, merged to `merged`.
+fn prices(first: &str, second: &str, merged: &str) -> Option<Repository> {
+    let repository = Repository::new(&users("Price: int"))?;
+    repository.migrate("AFirst", &users(first));
+    repository.branch();
+    repository.migrate("Second", &users(second));
+    repository.merge(&users(merged));
+    Some(repository)
+}
+
+/// What the migrations make of a user whose price was 3.
+#[track_caller]
+fn assert_price_becomes(project: &Project, query: &str, expected: &str) {
+    project.run("verify").succeeds();
+    for database in databases() {
+        project.update(&database, "Initial").succeeds();
+        database.execute("INSERT INTO users (price) VALUES (3)");
+        project.update(&database, "").succeeds();
+        assert_eq!(database.value(&format!("SELECT {query} FROM users")), expected);
+    }
+}
+
+#[test]
+fn a_hint_that_the_other_branch_would_make_idle_stops_the_rebase() {
+    for (first, second, query, expected) in [
+        ("Price: long", "Price: { type: long, convert: Price * 100 }", "price", "300"),
+        ("Price: int, Tax: int", "Price: int, Tax: { type: int, backfill: Price * 2 }", "tax", "6"),
+    ] {
+        let Some(Repository(project)) = prices(first, second, second) else { return };
+        let before = project.stored();
+        project.run("rebase").exits(1).says("would not act").says("--last AFirst");
+        assert_eq!(project.stored(), before);
+        project.run("rebase --last AFirst").succeeds();
+        assert_price_becomes(&project, query, expected);
+    }
+}
+
+#[test]
+fn a_conversion_in_both_branches_acts_once_or_stops_the_rebase() {
+    let (hundred, respaced) =
+        ("Price: { type: long, convert: Price * 100 }", "Price: { type: long, convert: Price*100 }");
+    let Some(Repository(project)) = prices(hundred, respaced, respaced) else { return };
+    project.run("rebase").succeeds();
+    assert_price_becomes(&project, "price", "300");
+
+    let ten = "Price: { type: double, convert: Price * 10 }";
+    let Some(Repository(project)) = prices(hundred, ten, ten) else { return };
+    project.run("rebase").exits(1).says("the `convert` of User.Price").says("meets another");
+}
+
+#[test]
+fn two_new_names_for_one_property_are_a_conflict() {
+    let amount = "Amount: { type: int, was: Price }";
+    let Some(Repository(project)) = prices("Cost: { type: int, was: Price }", amount, amount) else { return };
+    project.run("rebase").exits(1).says("give it `was: Cost`");
+    project.write("schema.yaml", &users("Amount: { type: int, was: Cost }"));
+    project.run("rebase").succeeds();
+    assert_price_becomes(&project, "amount", "3");
+}
+
+#[test]
+fn a_backfill_that_reads_what_the_other_branch_renamed_is_taken_from_the_merged_model() {
+    let cost = "Cost: { type: int, was: Price }";
+    let (second, merged) =
+        ("Price: int, Tax: { type: int, backfill: Price * 2 }", "Tax: { type: int, backfill: Cost * 2 }");
+    let Some(Repository(project)) = prices(cost, second, &format!("{cost}, {merged}")) else { return };
+    project.run("rebase").succeeds();
+    assert_price_becomes(&project, "tax", "6");
+}

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::plan::{Check, Plan, Preparation, SeedChanges, SeedUpdate};
 use super::{Change, Risk, Sides};
-use crate::schema::{BinaryOp, Expr, Role};
+use crate::schema::{BinaryOp, Expr, Role, Table};
 use evaluate::{Evaluator, Row};
 use exceptions::{Exception, Target};
 use json::Json;
@@ -28,6 +28,8 @@ struct Comparison {
     /// Seed rows of the table that added rows come from, which must not be copied.
     skipped: Vec<usize>,
     renumbered: bool,
+    /// Whether a row is deleted only because its new key cannot be worked out.
+    has_unknown_keys: bool,
     /// Each with the old seed row that it is for.
     exceptions: BTreeMap<Target, Vec<(usize, Exception)>>,
 }
@@ -77,6 +79,7 @@ pub(super) fn compare(plan: &mut Plan<'_>, sides: &Sides<'_>, is_down: bool) {
         for row in 0..arrival.from.seed.rows.len() {
             if !comparison.follow(&arrival, row) {
                 comparison.changes.deletes.push(row);
+                comparison.has_unknown_keys |= arrival.has_unknown_key(row);
             }
         }
     }
@@ -105,6 +108,12 @@ pub(super) fn compare(plan: &mut Plan<'_>, sides: &Sides<'_>, is_down: bool) {
     exceptions::exempt_removed_rows(plan);
 }
 
+/// The loss where seed rows that stay in the model are deleted and inserted again.
+pub(super) fn reseeding(table: &Table, suggestion: Option<String>) -> Change {
+    let what = format!("any edits to the seed rows of {}, which are written anew under their new keys", table.name);
+    Change { summary: format!("reseed {}", table.name), risk: Some(Risk::Loss { what, suggestion }) }
+}
+
 impl Comparison {
     /// Finds the new seed row that an old one becomes, and notes what differs. False if there is none.
     fn follow(&mut self, arrival: &Arrival<'_>, old_row: usize) -> bool {
@@ -129,6 +138,10 @@ impl Comparison {
         let (old, new) = (plan.old, &plan.new.tables[table]);
         self.changes.inserts = (0..self.matched.len()).filter(|&row| !self.matched[row]).collect();
         self.changes.updates.sort_by_key(|update| update.row);
+        if self.has_unknown_keys && !self.changes.inserts.is_empty() {
+            let suggestion = "dbx cannot work out their new keys; a `convert` with only `CASE`, `CAST`, `||` and arithmetic keeps them";
+            plan.losses.push(reseeding(new, Some(suggestion.to_owned())));
+        }
         let table_plan = &mut plan.tables[table];
         table_plan.seed = self.changes;
         if let Some(added) = &mut table_plan.added_rows {

@@ -55,6 +55,18 @@ impl Arrival<'_> {
         new.seed.rows.binary_search_by(|other| other[..key.len()].cmp(&key)).ok()
     }
 
+    /// Whether only the database can tell which key the plan gives an old seed row.
+    pub fn has_unknown_key(&self, old_row: usize) -> bool {
+        let new = self.to();
+        let is_unknown = |column: usize| {
+            self.values[column]
+                .is_some_and(|value| value.any(&|part| matches!(part, Expr::Column { .. } | Expr::Raw(_))))
+                && !self.fails(old_row, column)
+                && self.predicted(old_row, column).is_none()
+        };
+        new.key_columns().iter().filter_map(|name| new.column_index(name)).any(is_unknown)
+    }
+
     /// Each check of a column, with whether an old seed row passes it, where that can be told.
     fn verdicts(&self, old_row: usize, column: usize) -> impl Iterator<Item = (usize, Option<bool>)> {
         let verdict = move |check: &Check| {

@@ -58,6 +58,18 @@ pub(crate) fn resettle(old: &Schema, new: Schema, hints: &[Hint]) -> Settled {
     Settled { schema: new, hints: acting, warnings: Vec::new() }
 }
 
+/// Whether two migrations' hints say the same of the same property, however they are spaced.
+pub(crate) fn is_same_hint(one: &Hint, other: &Hint) -> bool {
+    one.path == other.path
+        && match (&one.kind, &other.kind) {
+            (HintKind::Convert(ours), HintKind::Convert(theirs))
+            | (HintKind::Backfill(ours), HintKind::Backfill(theirs)) => {
+                wording::Wording::of(ours).is_among([theirs], None)
+            }
+            (ours, theirs) => ours == theirs,
+        }
+}
+
 /// The warning for a spent hint in a change that it could be taken to describe.
 fn left_out(hint: &Hint) -> String {
     let (key, path) = (hint.kind.key(), &hint.path);

@@ -7,7 +7,7 @@ use std::ops::Range;
 use crate::Provider;
 use crate::expression;
 use crate::model::loosely;
-use crate::schema::{Expr, HintSql};
+use crate::schema::{Expr, HintSql, Type};
 
 #[derive(Debug, PartialEq, Eq)]
 enum Token {
@@ -44,7 +44,9 @@ fn tokens(sql: &str) -> Vec<(Token, Range<usize>)> {
             }
             _ if first.is_alphanumeric() || first == '_' => {
                 let length = run(|letter| letter.is_alphanumeric() || letter == '_');
-                (length, Some(Token::Word(loosely(&rest[..length]))))
+                let is_type = matches!(found.last(), Some((Token::Word(before), _)) if before == "as");
+                let ty = Type::named(&rest[..length]).filter(|_| is_type).map(|ty| ty.to_string());
+                (length, Some(Token::Word(loosely(ty.as_deref().unwrap_or(&rest[..length])))))
             }
             _ if rest.starts_with("<>") || rest.starts_with("!=") => (2, Some(Token::Sign('≠'))),
             _ => (first.len_utf8(), Some(Token::Sign(first))),
@@ -188,6 +190,8 @@ mod tests {
         let rows = [
             ("Price/100.0", "( \"price\" / 100.00 ) -- cents", true),
             ("cast(UnitPrice as string)", "CAST([unit_price] /* ü */ AS STRING)", true),
+            ("CAST(A AS int)", "CAST(A AS i32)", true),
+            ("CAST(A AS int)", "CAST(A AS long)", false),
             ("A != 'x'", "`A` <> 'x'", true),
             ("A + B * 2", "A + (B * 2)", true),
             ("A + B * 2", "(A + B) * 2", false),
