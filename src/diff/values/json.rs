@@ -87,7 +87,7 @@ impl<'a> Planner<'_, 'a> {
                     self.keep(was);
                     (document(was), Type::Json)
                 }
-                None => (self.value(&member, scope).unwrap_or(Expr::NULL), member.ty().model),
+                None => (self.member_value(&member, scope), member.ty().model),
             };
             let in_place = was.is_some_and(|was| name_of(&was) == name && value == document(&was));
             if value != Expr::NULL {
@@ -112,9 +112,22 @@ impl<'a> Planner<'_, 'a> {
         scalar && (widens || !self.changes_type(source, field)) && (source.required() || !field.required())
     }
 
+    fn member_value(&mut self, member: &Place<'a>, scope: &Scope) -> Expr {
+        let has_two_nulls = |source: &Place<'_>| {
+            source.is_column() && source.shape().is_none() && source.ty().model == Type::Json && !source.required()
+        };
+        if let Some(source) = self.source(member).filter(has_two_nulls).filter(|_| member.ty().model == Type::Json) {
+            self.warn(format!(
+                "inside a document, the JSON value `null` in {} becomes the same as no value",
+                source.label()
+            ));
+        }
+        self.value(member, scope).unwrap_or(Expr::NULL)
+    }
+
     fn build(&mut self, field: &Place<'a>, scope: &Scope) -> Expr {
         let member = |member: &Place<'a>| {
-            let value = self.value(member, scope).unwrap_or(Expr::NULL);
+            let value = self.member_value(member, scope);
             JsonField { name: name_of(member), value, ty: member.ty().model }
         };
         Expr::JsonObject { document: None, remove: Vec::new(), set: field.children().iter().map(member).collect() }
@@ -132,6 +145,10 @@ impl<'a> Planner<'_, 'a> {
             Some(table) => {
                 let link = self.link(scope.table, table)?;
                 let order_by = self.old.tables[table].key_columns().last()?.clone();
+                let name = &self.old.tables[table].name;
+                self.warn(format!(
+                    "the rows of {name} keep their order in the JSON list, but not their numbers in {order_by}"
+                ));
                 let array = Expr::JsonCollect { link, order_by, value: Box::new(self.build(field, &Scope::of(table))) };
                 self.presence_of_part(field, scope).only_there(array)
             }

@@ -106,6 +106,35 @@ impl<'a> Planner<'_, 'a> {
         }
     }
 
+    /// Values leave a split or owned table by way of their owners, and an unenforced foreign key may have left rows
+    /// without one.
+    pub(super) fn guard_ownerless_rows(&mut self) {
+        for (index, table) in self.old.tables.iter().enumerate() {
+            let Some((key, owner)) = owner_key(table).and_then(|key| Some((key, self.old.table(&key.principal)?)))
+            else {
+                continue;
+            };
+            let successor = self.outcome.tables.iter().find(|plan| plan.old == Some(index));
+            let leaves = |column: usize| {
+                let place = Place::of_column(self.old, index, column);
+                successor.is_none_or(|plan| plan.columns.iter().all(|new| new.same_property != Some(column)))
+                    && !key.columns.contains(&place.column.name)
+                    && place.column.computed().is_none()
+                    && place.with_descendants().iter().any(|place| self.outcome.keeps(place))
+            };
+            if successor.is_some_and(|plan| plan.equals_old) || !(0..table.columns.len()).any(leaves) {
+                continue;
+            }
+            let pair =
+                |(theirs, ours): (&String, &String)| Some((owner.column(theirs)?.read(), table.column(ours)?.read()));
+            let on = key.principal_columns.iter().zip(&key.columns).filter_map(pair).collect();
+            let has_owner = Expr::Exists { link: Link { table: owner.name.clone(), on }, condition: None };
+            let problem =
+                format!("{} has rows that belong to no row of {}, so their values cannot move", table.name, owner.name);
+            self.check(&Scope::of(index), Some(Expr::Not(Box::new(has_owner))), GuardKind::Present, problem);
+        }
+    }
+
     /// An entity that starts sharing a table needs a row there for each of its own.
     pub(super) fn guard_joining_entities(&mut self, table: usize) {
         let definition = &self.new.tables[table];

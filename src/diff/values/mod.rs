@@ -132,6 +132,7 @@ impl<'a> Planner<'_, 'a> {
         self.guard_dissolved_json();
         self.keep_absorbed_columns();
         self.name_narrow_foreign_keys();
+        self.guard_ownerless_rows();
         // Only now are the values final, since a later reader may have moved one into a scratch column.
         for table in 0..self.new.tables.len() {
             let Some(base) = self.base(table) else { continue };
