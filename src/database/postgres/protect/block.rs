@@ -62,7 +62,7 @@ routines! {
 }
 
 /// What `{{name a, b}}` stands for in a routine. `#1` and `#2` are its arguments.
-const FRAGMENTS: [(&str, &str); 15] = [
+const FRAGMENTS: [(&str, &str); 18] = [
     ("definition", include_str!("sql/definition.sql")),
     ("privileges", include_str!("sql/privileges.sql")),
     ("settings", include_str!("sql/settings.sql")),
@@ -70,9 +70,17 @@ const FRAGMENTS: [(&str, &str); 15] = [
     // A trigger, policy, view or the like that calls the function, also through other functions.
     ("user_of", include_str!("sql/user_of.sql")),
     ("pattern", r"regexp_replace(#1, '([^[:alnum:]_])', E'\\\\\\1', 'g')"),
+    ("names", r#"(strpos(lower(#1), lower(#2)) > 0 AND #1 ~* (E'(\\m|")' || {{pattern #2}} || E'(\\M|")'))"#),
+    // The name that a regular expression's `hit` holds in one group if it is quoted, and else in another.
+    ("spelled", r#"coalesce(replace(hit[#1], '""', '"'), lower(hit[#2]))"#),
+    // A body in BEGIN ATOMIC is not kept as text.
+    ("body", "CASE WHEN #1.prosrc = '' THEN pg_get_functiondef(#1.oid) ELSE #1.prosrc END"),
+    // A query for whether the function is as it is now, and for one of a trigger, still in use.
     (
         "is_unchanged",
-        "format('SELECT md5(pg_get_functiondef(to_regprocedure(%L))) = %L', #1::regprocedure, md5(pg_get_functiondef(#1)))",
+        "format('SELECT md5(pg_get_functiondef(f)) = %L FROM to_regprocedure(%L) AS f WHERE EXISTS (SELECT FROM pg_proc p \
+         WHERE p.oid = f AND p.prorettype <> ''trigger''::regtype UNION ALL SELECT FROM pg_trigger t WHERE t.tgfoid = f)', \
+         md5(pg_get_functiondef(#1)), #1::regprocedure)",
     ),
     (
         "still_calls",

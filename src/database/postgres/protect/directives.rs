@@ -18,7 +18,7 @@ const DIRECTIVES: [(&str, &str, Read); 12] = [
     ("check-functions", "table [RENAME (columns)] [DROP (columns)]", check_functions),
     ("check-move", "table TO [NEW] table", check_move),
     ("check-privileges", "columns TO table.column", check_privileges),
-    ("check-readers", "table.column, or table.column (words)", check_readers),
+    ("check-readers", "table.column [(words)] [EXCEPT DEFAULT]", check_readers),
     ("expect-type", "table.column type [OR type]", expect_type),
     (
         "keep",
@@ -214,7 +214,8 @@ fn check_functions(reader: &mut Reader<'_>) -> Option<Protection> {
 
 fn check_readers(reader: &mut Reader<'_>) -> Option<Protection> {
     let block = on_column([Routine::CheckReaders], &reader.member()?);
-    Some(block.texts("words", reader.after("(", names)?).into())
+    let block = block.texts("words", reader.after("(", names)?);
+    Some(block.flag("has_default", reader.take("EXCEPT DEFAULT")).into())
 }
 
 /// A list, from after its opening parenthesis.

@@ -115,7 +115,9 @@ impl<'a> Protections<'a> {
         let quoted = |word: &String| format!("\"{}\"", word.replace('"', "\"\"").replace(char::is_control, " "));
         let words: Vec<String> = words.iter().map(quoted).collect();
         let list = if words.is_empty() { String::new() } else { format!(" ({})", words.join(", ")) };
-        self.say_once(format!("check-readers {}{list}", member(table, column)));
+        let has_default = self.lineage.column(table, column).is_some_and(|old| old.definition().default.is_some());
+        let except = if has_default { " EXCEPT DEFAULT" } else { "" };
+        self.say_once(format!("check-readers {}{list}{except}", member(table, column)));
     }
 
     fn check_move(&mut self, source: &TableName, target: &TableName) {

@@ -23,6 +23,6 @@ BEGIN
             AND to_jsonb(r) ->> 'prqual' IS NULL AND to_jsonb(r) ->> 'prattrs' IS NULL
     LOOP
         EXECUTE format('ALTER PUBLICATION %I ADD TABLE %s', publication, target);
-        notes := notes || format('Added %s to the publication %s, which holds %s; refresh its subscriptions', target, publication, source);
+        notes := notes || format('Added %s to the publication %s, which holds %s; on each subscriber, empty it and refresh the subscription', target, publication, source);
     END LOOP;
 END;

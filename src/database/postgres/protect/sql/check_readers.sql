@@ -5,60 +5,94 @@ DECLARE
         E'\\s*(any|all)?[\\s(]*(array\\[)?[(]*[-0-9'']|(\\m[0-9.]+|'')[)]*(::[a-z ]+[)]*)?\\s*[<>=!]+[\\s(]*(\\w+[.])?"?%1$s(\\M|")' ||
         E'|[(,]\\s*"?%1$s"?\\s*(,[^)]*)?[)]\\s*values\\s*[(]([^;]*,)?\\s*[-0-9'']',
         {{pattern the_column}});
-    the_relation constant pg_class := (SELECT c FROM pg_class c WHERE c.oid = the_table);
-    relying text;
+    family constant oid[] := ARRAY(
+        WITH RECURSIVE tree (oid) AS (
+            SELECT the_table::oid UNION SELECT i.inhrelid FROM pg_inherits i JOIN tree ON i.inhparent = tree.oid)
+        TABLE tree);
+    -- The objects to look at, each as its catalog's oid and its own.
+    readers jsonb;
+    place int := 0;
     reader record;
+    relying text;
     blocking text[];
 BEGIN
-    FOR reader IN
-        WITH RECURSIVE family (oid) AS (
-            SELECT the_table::oid UNION SELECT i.inhrelid FROM pg_inherits i JOIN family ON i.inhparent = family.oid
-        )
-        SELECT DISTINCT {{describe d}} AS name, {{text_of d}} AS text, d.classid = 'pg_policy'::regclass AS is_policy,
-            NULL::oid AS host, NULL AS version, NULL::oid AS function
-        FROM family
-        JOIN pg_attribute a ON a.attrelid = family.oid AND a.attname = the_column
+    SELECT coalesce(jsonb_agg(DISTINCT class || ' ' || id), '[]') INTO readers FROM (
+        SELECT d.classid, d.objid FROM pg_attribute a
         JOIN pg_depend d ON d.refclassid = 'pg_class'::regclass AND d.refobjid = a.attrelid AND d.refobjsubid = a.attnum
-        WHERE {{is_no_part_of_column d}} AND d.classid <> 'pg_proc'::regclass
-        UNION
-        SELECT format('function %s of the trigger %s', p.oid::regprocedure, t.tgname), p.prosrc, false, t.tgrelid,
-            md5(p.oid || p.prosrc || encode(t.tgargs, 'hex')), NULL
-        FROM family JOIN pg_trigger t ON t.tgrelid = family.oid JOIN pg_proc p ON p.oid = t.tgfoid
-        WHERE NOT t.tgisinternal AND t.tgparentid = 0 AND strpos(lower(p.prosrc), lower(the_column)) > 0
-        UNION
-        -- A body in BEGIN ATOMIC is not kept as text.
-        SELECT format('function %s', p.oid::regprocedure), body, false, NULL, NULL, p.oid
-        FROM pg_proc p, LATERAL (SELECT CASE WHEN p.prosrc = '' THEN pg_get_functiondef(p.oid) ELSE p.prosrc END) AS b (body)
-        WHERE p.oid >= 16384 AND p.probin IS NULL AND p.prokind IN ('f', 'p') AND strpos(lower(body), lower(the_column)) > 0
-            AND (body ~* (E'(\\m|")' || {{pattern the_relation.relname}} || E'(\\M|")') OR the_relation.reltype = ANY (p.proargtypes))
-            AND p.oid NOT IN (SELECT t.tgfoid FROM family JOIN pg_trigger t ON t.tgrelid = family.oid)
-        ORDER BY name
-    LOOP
-        CONTINUE WHEN (CASE WHEN words = '{}' THEN reader.is_policy OR reader.text ~* compares ELSE EXISTS (
+        WHERE a.attrelid = ANY (family) AND a.attname = the_column AND {{is_no_part_of_column d}}
+        UNION ALL
+        SELECT p.tableoid, p.oid FROM pg_proc p, pg_class c
+        WHERE c.oid = the_table AND p.oid >= 16384 AND p.probin IS NULL AND {{names p.prosrc, the_column}}
+            AND ({{names p.prosrc, c.relname}} OR c.reltype = ANY (p.proargtypes)
+                OR p.oid IN (SELECT t.tgfoid FROM pg_trigger t WHERE t.tgrelid = ANY (family)))
+    ) AS direct (class, id);
+
+    WHILE place < jsonb_array_length(readers) LOOP
+        SELECT p.oid AS function, d.classid = 'pg_policy'::regclass AS is_policy,
+            coalesce('function ' || p.oid::regprocedure, {{describe d}}) AS name,
+            coalesce({{body p}}, {{text_of d}}) AS text,
+            -- It may hand the value to a function that holds the word.
+            (SELECT string_agg({{body f}}, ' ') FROM pg_depend e JOIN pg_proc f ON (f.tableoid, f.oid) = (e.refclassid, e.refobjid)
+             WHERE (e.classid, e.objid) = (d.classid, d.objid) AND d.classid <> 'pg_trigger'::regclass
+                AND NOT readers ? (f.tableoid || ' ' || f.oid)) AS helpers,
+            (SELECT w.ev_class FROM pg_rewrite w WHERE (w.tableoid, w.oid, w.ev_type) = (d.classid, d.objid, '1')) AS view
+        INTO reader
+        FROM (SELECT split_part(readers ->> place, ' ', 1)::oid, split_part(readers ->> place, ' ', 2)::oid, 0) AS d (classid, objid, objsubid)
+        LEFT JOIN pg_proc p ON (p.tableoid, p.oid) = (d.classid, d.objid);
+        place := place + 1;
+
+        IF (CASE WHEN words = '{}' THEN reader.is_policy OR reader.text ~* compares ELSE EXISTS (
             SELECT FROM unnest(words) AS word
-            WHERE strpos(translate(reader.text, '"{},.', repeat('''', 5)), quote_literal(word)) > 0) END) IS NOT TRUE;
-        IF reader.function IS NOT NULL THEN
-            relying := {{user_of reader.function}};
-        END IF;
-        IF reader.host IS NULL AND reader.function IS NULL THEN
+            WHERE strpos(translate(lower(concat(reader.text, reader.helpers)), '"{},.', repeat('''', 5)), quote_literal(lower(word))) > 0)
+        END) IS NOT TRUE THEN
+            -- A function or view that does not test the value may pass it on.
+            SELECT readers || coalesce(jsonb_agg(DISTINCT class || ' ' || id), '[]') INTO readers FROM (
+                SELECT e.classid, e.objid FROM pg_depend e
+                WHERE e.classid = ANY ('{pg_policy, pg_proc, pg_rewrite}'::regclass[]) AND (
+                    e.refclassid = 'pg_proc'::regclass AND e.refobjid = reader.function
+                    OR e.refclassid = 'pg_class'::regclass AND e.refobjid = reader.view AND e.refobjsubid = (
+                        SELECT a.attnum FROM pg_attribute a WHERE a.attrelid = reader.view AND a.attname = the_column))
+                UNION ALL
+                SELECT p.tableoid, p.oid FROM pg_proc p, (
+                    SELECT f.proname FROM pg_proc f WHERE f.oid = reader.function
+                    UNION ALL SELECT v.relname FROM pg_class v WHERE v.oid = reader.view) AS passing (name)
+                WHERE p.oid >= 16384 AND p.probin IS NULL AND {{names p.prosrc, passing.name}}
+                    AND (reader.view IS NULL OR {{names p.prosrc, the_column}})
+            ) AS further (class, id) WHERE NOT readers ? (class || ' ' || id);
+        ELSIF reader.function IS NULL THEN
             blocking := blocking || reader.name;
-        ELSIF reader.host IS NULL AND relying IS NULL THEN
-            notes := notes || format('Check the %s: it seems to test values of %s.%s, which this migration changes',
-                reader.name, the_table, the_column);
         ELSE
-            queue := queue || jsonb_build_object(
-                'stage', 'check',
-                'problem', format('the values of %s.%s change, and the %s tests the old ones', the_table, the_column,
-                    reader.name || CASE WHEN reader.host IS NULL THEN format(', which the %s uses,', relying) ELSE '' END),
-                'hint', 'Add CREATE OR REPLACE FUNCTION for the new values at the end of this file. If it is right for them '
-                    'as it is, delete the line `dbx:check-readers`.',
-                'query', CASE WHEN reader.host IS NULL THEN {{is_unchanged reader.function}}
-                    ELSE {{still_calls reader.host, reader.version}} END);
+            relying := {{user_of reader.function}};
+            IF relying IS NULL THEN
+                notes := notes || format('Check the %s: it seems to test values of %s.%s, which this migration changes',
+                    reader.name, the_table, the_column);
+            ELSE
+                queue := queue || jsonb_build_object(
+                    'stage', 'check',
+                    'problem', format('the values of %s.%s change, and the %s, which the %s uses, tests the old ones',
+                        the_table, the_column, reader.name, relying),
+                    'hint', 'Add CREATE OR REPLACE FUNCTION for the new values at the end of this file. If it is right for them '
+                        'as it is, delete the line `dbx:check-readers`.',
+                    'query', {{is_unchanged reader.function}});
+            END IF;
         END IF;
     END LOOP;
-    IF blocking IS NOT NULL THEN
+
+    blocking := blocking || ARRAY(
+        SELECT format('the default of %s.%s', the_table, the_column)
+        FROM pg_attribute a JOIN pg_attrdef x ON (x.adrelid, x.adnum) = (a.attrelid, a.attnum), pg_get_expr(x.adbin, x.adrelid) AS value
+        WHERE NOT has_default AND a.attrelid = the_table AND a.attname = the_column AND a.attgenerated = '' AND value ~ '^[(]?[-0-9'']'
+            AND (words = '{}' OR EXISTS (SELECT FROM unnest(words) AS word WHERE strpos(translate(value, '"', ''''), quote_literal(word)) > 0)));
+    IF EXISTS (SELECT FROM pg_subscription_rel s WHERE s.srrelid = ANY (family)) THEN
+        notes := notes || format('%s is subscribed: if its publisher was migrated first, the values of %s may have changed twice',
+            the_table, the_column);
+    ELSIF {{is_published the_table}} THEN
+        notes := notes || format('%s is published: a subscriber that is migrated after this may change the values of %s twice',
+            the_table, the_column);
+    END IF;
+    IF blocking <> '{}' THEN
         RAISE EXCEPTION 'the values of %.% change, and the model does not know what tests the old ones: %',
-            the_table, the_column, array_to_string(blocking, ', ')
+            the_table, the_column, array_to_string(ARRAY(SELECT unnest(blocking) ORDER BY 1), ', ')
             USING HINT = 'In this file, drop that above this line, and make it for the new values at the end. If it is right '
                 'for them as it is, delete this line.';
     END IF;
