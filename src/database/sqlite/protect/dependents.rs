@@ -181,19 +181,6 @@ pub(super) fn relies_on_order(table: &str, copy: &str) -> Check {
     ))
 }
 
-/// SQLite lets a key that is not the rowid hold NULL, and gives such a row a number once it is.
-pub(super) fn null_keys(table: &str, key: &str) -> Check {
-    Check::new(format!(
-        "SELECT {} AS problem FROM pragma_table_info({})\n\
-         WHERE CASE WHEN name = {} COLLATE NOCASE AND pk AND NOT \"notnull\" THEN EXISTS (SELECT 1 FROM {} WHERE {} IS NULL) END",
-        literal(&format!("the key {table}.{key} is NULL in some rows, which would get a number; give them keys first")),
-        literal(table),
-        literal(key),
-        quoted(table),
-        quoted(key)
-    ))
-}
-
 /// The virtual tables that hold values of `columns`, or else of every row: each `name`, and whether it `rebuilds` itself.
 pub(super) fn stale_indexes(table: &str, columns: Option<&str>, dropped: &[&str]) -> String {
     let with = columns.map(|columns| format!(",\ndbx_changing AS ({columns})")).unwrap_or_default();

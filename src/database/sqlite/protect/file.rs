@@ -6,7 +6,7 @@ use super::super::{SYNTAX, quoted};
 use super::definition::{self, Definition};
 use super::operation::{Operation, Write};
 use super::readers::Recoded;
-use super::{COPY_PREFIX, Check, Duty, Protection, Runner, Step, dependents, statistics};
+use super::{COPY_PREFIX, Check, Duty, Protection, Runner, Step, dependents, leniency, statistics};
 use crate::database::{Item, Statement};
 use crate::migrations::{Directive, SqlFile};
 use crate::{Error, ErrorKind, Result};
@@ -253,6 +253,7 @@ impl Reading<'_, '_> {
             duties.rewritten = Some(format!("{} OR ABORT{}", verb.text, &text[verb.end()..]));
         }
         duties.holds = Some(write.table.clone());
+        self.find_columns(at, write.values.iter().map(|(_, value)| *value), duties);
         if matches!(self.operations[at], Operation::Copy(_)) {
             return self.reindex(at, &write.table, None, duties);
         }
@@ -261,6 +262,12 @@ impl Reading<'_, '_> {
             self.follow_references(&write.table, &columns, duties);
             self.reindex(at, &write.table, Some(&columns), duties);
         }
+    }
+
+    fn find_columns<'v>(&self, at: usize, values: impl Iterator<Item = &'v str>, duties: &mut Duties) {
+        leniency::missing_columns(self.statements[at].text, values)
+            .into_iter()
+            .for_each(|check| self.check(check, duties));
     }
 
     fn reindex(&self, at: usize, table: &str, columns: Option<&str>, duties: &mut Duties) {
@@ -309,11 +316,12 @@ impl Reading<'_, '_> {
         }
         self.lose_columns(at, table, &dependents::columns_missing_from(&write.table, table), duties);
         self.check(dependents::full_text_loses_its_key(table, &write.table, &self.dropped(at)), duties);
+        self.find_columns(at, write.changing().map(|(_, value)| value), duties);
         self.check(dependents::relies_on_order(table, &write.table), duties);
         if let Some(key) =
             copy.rowid_column().filter(|key| write.value(key).is_some_and(|value| value.contains(&quoted(key))))
         {
-            self.check(dependents::null_keys(table, key), duties);
+            self.check(leniency::null_keys(table, key), duties);
         }
         let converted = write.changing().filter(|(column, value)| !self.holds_seed_values(at, table, column, value));
         if let Some(columns) = dependents::changing_columns(table, converted) {

@@ -16,6 +16,7 @@
 mod definition;
 mod dependents;
 mod file;
+mod leniency;
 mod operation;
 mod readers;
 mod statistics;

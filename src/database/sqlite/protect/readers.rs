@@ -100,19 +100,22 @@ impl Recoded {
         ))
     }
 
-    /// SQLite also takes text in double quotes for a string, if no column has that name.
+    /// SQLite also takes text in double quotes for a string, if no column has that name. LIKE and `lower` ignore case.
     fn holds_word(&self) -> String {
         if self.words.is_empty() {
             return String::new();
         }
         let row = |word: &String| {
-            format!("({})", literal(&format!("'{}'", word.replace(|letter| SEPARATORS.contains(letter), "'"))))
+            format!(
+                "({})",
+                literal(&format!("'{}'", word.to_ascii_lowercase().replace(|letter| SEPARATORS.contains(letter), "'")))
+            )
         };
         format!(
             "WHEN (token GLOB '''*' OR token GLOB '\"$*' OR token GLOB '\"*' AND shape GLOB '*o')\n            \
              AND EXISTS (SELECT 1 FROM (VALUES {}) WHERE instr({}, column1)) THEN 'w'\n        ",
             self.words.iter().map(row).collect::<Vec<_>>().join(", "),
-            replaced("token", SEPARATORS, "''")
+            replaced("lower(token)", SEPARATORS, "''")
         )
     }
 }
