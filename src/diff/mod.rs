@@ -21,7 +21,7 @@ pub(crate) use identity::owner_key;
 pub(crate) use objects::{Lens, Object};
 pub(crate) use plan::{AddedRows, Lost, Plan, Preparation, Scratch, SeedCell, SeedUpdate};
 pub(crate) use seeds::{has_key, seed_value, with_seed_values};
-pub(crate) use settle::{Settled, is_same_hint, resettle, settle};
+pub(crate) use settle::{Settled, is_same_hint, names, resettle, settle};
 pub(crate) use sides::Sides;
 pub(crate) use summary::{Change, Risk};
 

@@ -2,6 +2,7 @@
 
 use super::consistency::check_schema;
 use super::history::Entry;
+use super::interplay;
 use super::manifest::{Lineage, THIS_DBX};
 use super::merge::merge;
 use super::place::Place;
@@ -22,6 +23,9 @@ pub(super) enum Fit {
 pub(super) fn fit(place: Place<'_>, lineage: &Lineage, schema: &mut Schema) -> Fit {
     let Place { entry, base, .. } = place;
     let (header, delta) = (&entry.manifest.header, &entry.manifest.delta);
+    if let Some(why) = (!base.is_past).then(|| interplay::conflict(place)).flatten() {
+        return Fit::Conflict(why);
+    }
     // The SQL of another dbx can be judged only against its base, and an upgrade must not unsettle what is past.
     let can_judge = || {
         header.dbx == THIS_DBX

@@ -9,6 +9,7 @@ mod fit;
 mod format;
 mod hints;
 mod history;
+mod interplay;
 mod manifest;
 mod merge;
 mod parallel;

@@ -35,6 +35,10 @@ impl Clash {
         format!("it does not commute with {}, from another branch, because of {}", self.earlier, self.object)
     }
 
+    pub(super) fn is_over_a_table(&self) -> bool {
+        matches!(self.object, Object::Table(_))
+    }
+
     pub(super) fn hint(&self) -> String {
         let Self { later, earlier, command, .. } = self;
         format!("if {later} is deployed and {earlier} is not, run {command}; otherwise run `dbx migrations rebase`")
@@ -48,6 +52,10 @@ impl Clash {
 impl Place<'_> {
     pub fn unseen(&self) -> impl DoubleEndedIterator<Item = &Entry> {
         self.base.unseen.iter().map(|&index| &self.all[index])
+    }
+
+    pub fn is_all_by_earlier_dbx(&self) -> bool {
+        self.unseen().chain([self.entry]).all(|entry| entry.manifest.header.dbx != THIS_DBX)
     }
 
     /// The first migration before it that it was not written on and does not commute with, on any provider.

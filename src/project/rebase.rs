@@ -13,7 +13,7 @@ use super::providers::{self, Filled};
 use super::snapshot::{self, SNAPSHOT};
 use super::sql::{self, Files, Plans};
 use super::staging::Staging;
-use super::{Project, Source, delta, hints, verify};
+use super::{Project, Source, delta, hints, interplay, verify};
 use crate::diff::{self, Change, Settled};
 use crate::migrations::{self, MANIFEST, MigrationId, Migrations, SqlFile};
 use crate::schema::Schema;
@@ -73,6 +73,9 @@ impl Project {
             let entry = place.entry;
             let resettled = match fit(place, &lineage, &mut schema) {
                 Fit::Fresh => Ok(None),
+                Fit::Stale { why, .. } if Some(index) == latest_change && interplay::seeds_meet_new_default(place) => {
+                    Err(why)
+                }
                 Fit::Stale { why, next } => hints::resettle(place, &schema, next).map(|settled| Some((why, settled))),
                 Fit::Conflict(why) => Err(why),
             };

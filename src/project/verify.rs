@@ -78,11 +78,10 @@ impl Verdict {
             match fit(place, &lineage, &mut schema) {
                 Fit::Fresh if base.is_past => {}
                 Fit::Fresh => {
-                    self.expect(
-                        Check::Order,
-                        Some(&entry.id),
-                        place.clash().map_or(Ok(()), |clash| Err(clash.error())),
-                    );
+                    // A rebuild clashes with nearly anything, and its SQL fits here. An upgrade must not fail for that.
+                    let clash =
+                        place.clash().filter(|clash| !(clash.is_over_a_table() && place.is_all_by_earlier_dbx()));
+                    self.expect(Check::Order, Some(&entry.id), clash.map_or(Ok(()), |clash| Err(clash.error())));
                 }
                 Fit::Stale { why, next } => {
                     self.expect::<()>(Check::Order, Some(&entry.id), Err(stale(&why)));

@@ -6,6 +6,7 @@ mod support;
 mod add;
 mod commute;
 mod git;
+mod hints;
 mod merges;
 mod rebase;
 mod reference;

@@ -10,6 +10,7 @@ use super::Sides;
 use super::identity::{Pairing, Places, Renames};
 use super::seeds::{cells_to_leave_open, leave_open};
 use crate::schema::{Hint, HintKind, Intent, Schema};
+pub(crate) use wording::names;
 
 /// What a model comes to, once it is compared with the snapshot.
 pub(crate) struct Settled {

@@ -57,6 +57,12 @@ fn tokens(sql: &str) -> Vec<(Token, Range<usize>)> {
     found
 }
 
+/// Whether the SQL holds the name, in any of its spellings.
+pub(crate) fn names(sql: &str, name: &str) -> bool {
+    let name = Token::Word(loosely(name));
+    tokens(sql).iter().any(|(token, _)| *token == name)
+}
+
 /// One of a hint's texts.
 struct Phrase<'a> {
     /// `None` for all engines.
