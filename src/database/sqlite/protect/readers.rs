@@ -21,15 +21,18 @@ const LENGTH: &str = r#"CASE WHEN rest GLOB '--*' THEN instr(rest || char(10), c
 
 const NAME: &str = "lower(iif(token GLOB '[\"`[]*', substr(token, 2, length(token) - 2), token))";
 
+/// A column may have the name of its table.
+const IS_NO_TABLE: &str = "NOT (shape GLOB '*f' OR ltrim(rest) GLOB '[(.]*')";
+
 /// A token's letter in its object's `shape`, unless it is the column (`c`) or holds an old word (`w`): a literal, a
-/// comparison, `CASE`, `WHEN`, a dot, `INTO`, `VALUES` or anything else. What may stand between a column and its literal
+/// comparison, `CASE`, `WHEN`, a dot, `INTO`, `FROM`, `VALUES` or anything else. What may stand between a column and its literal
 /// has none, and neither have the other columns of an INSERT into the table (`t`).
 const LETTER: &str = "WHEN token GLOB '[0-9'']*' OR upper(token) IN ('TRUE', 'FALSE') THEN 'l'
         WHEN upper(token) IN ('=', '<', '>', '!', 'IS', 'IN', 'LIKE', 'GLOB', 'BETWEEN') THEN iif(shape GLOB '*o', '', 'o')
         WHEN token <= ' ' OR instr('(),+-*/%', token) OR token GLOB '--*' OR token GLOB '/[*]*'
             OR upper(token) IN ('NOT', 'DISTINCT', 'COLLATE', 'NOCASE') OR upper(token) = 'FROM' AND shape GLOB '*o' THEN ''
         ELSE CASE upper(token) WHEN 'CASE' THEN 'k' WHEN 'WHEN' THEN 'n' WHEN '.' THEN '.' WHEN 'INTO' THEN 'i'
-            WHEN 'VALUES' THEN 'v' WHEN 'SELECT' THEN 'v' ELSE iif(shape GLOB '*t' OR shape GLOB '*tc', '', 'x') END";
+            WHEN 'FROM' THEN 'f' WHEN 'JOIN' THEN 'f' WHEN 'VALUES' THEN 'v' WHEN 'SELECT' THEN 'v' ELSE iif(shape GLOB '*t' OR shape GLOB '*tc', '', 'x') END";
 
 /// `c = 1`, `1 = c`, `coalesce(c, 0) = 1`, `CASE c WHEN 1` and `INTO t (c) VALUES (1)`.
 const COMPARES: &str = "instr(shape, 'col') OR instr(shape, 'loc') OR instr(shape, 'clol') OR instr(shape, 'kcnl') \
@@ -79,7 +82,7 @@ impl Recoded {
              WHERE type <> 'table' AND instr(lower(replace(sql, '\"\"', char(2))), {column}) AND {}\n        \
              AND EXISTS (SELECT 1 FROM dbx_over o WHERE s.tbl_name = o.name COLLATE NOCASE OR s.type = 'trigger' AND instr(s.words, o.word))\n    \
              UNION ALL SELECT what, dbx_letters, substr(rest, 1, {LENGTH}),\n        substr(rest, 1 + {LENGTH}),\n        \
-             shape || CASE WHEN shape GLOB '*i' AND {NAME} = lower({table}) THEN 't'\n        WHEN {NAME} = {column} THEN 'c'\n        \
+             shape || CASE WHEN shape GLOB '*i' AND {NAME} = lower({table}) THEN 't'\n        WHEN {NAME} = {column} AND {IS_NO_TABLE} THEN 'c'\n        \
              {}{LETTER} END\n    \
              FROM dbx_tokens WHERE token || rest <> '')\n\
              SELECT {} || group_concat(what, ', ') || {} AS problem\n\
