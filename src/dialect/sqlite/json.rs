@@ -21,11 +21,14 @@ pub(super) fn elements(array: &Sql, alias: &str) -> Elements {
 pub(super) fn spell(printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
     Ok(Some(match expr {
         Expr::JsonText { document, member } => {
-            let (document, path) = (printer.value(document)?, path(member)?);
+            let (document, path) = locate(printer, document, member)?;
             let string = format!("json_type({document}, {path}) = 'text', json_extract({document}, {path})");
             Sql::atom(format!("iif({string},\n        {})", child(&document, &path)))
         }
-        Expr::JsonChild { document, member } => child(&printer.value(document)?, &path(member)?),
+        Expr::JsonChild { document, member } => {
+            let (document, path) = locate(printer, document, member)?;
+            child(&document, &path)
+        }
         Expr::JsonObject { document, remove, set } => object(printer, document.as_deref(), remove, set)?,
         Expr::JsonHasOthers { document, known } => {
             let (inner, member) = printer.nested("member");
@@ -54,13 +57,27 @@ pub(super) fn spell(printer: &Printer<'_>, expr: &Expr) -> Result<Option<Sql>> {
     }))
 }
 
+/// The outermost document and the path from it. One long path keeps the SQL flat enough for older versions' parser.
+fn locate(printer: &Printer<'_>, mut document: &Expr, member: &str) -> Result<(Sql, String)> {
+    let mut steps = step(member)?;
+    while let Expr::JsonChild { document: outer, member } = document {
+        steps.insert_str(0, &step(member)?);
+        document = outer;
+    }
+    Ok((printer.value(document)?, types::text(&format!("${steps}")).text))
+}
+
 fn path(member: &str) -> Result<String> {
+    Ok(types::text(&format!("${}", step(member)?)).text)
+}
+
+fn step(member: &str) -> Result<String> {
     if member.contains(['"', '\\']) || member.contains(char::is_control) {
         let message = format!("SQLite cannot address the JSON member `{member}`");
         return Err(Error::new(ErrorKind::Model, message).with_hint("leave quotes and backslashes out of its name"));
     }
     let is_word = member.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
-    Ok(types::text(&if is_word { format!("$.{member}") } else { format!("$.\"{member}\"") }).text)
+    Ok(if is_word { format!(".{member}") } else { format!(".\"{member}\"") })
 }
 
 /// A member as it is written. Asked for one path, `json_extract` would make a float of a number; asked for two, it
