@@ -47,7 +47,12 @@ pub(super) fn find(
         for place in data {
             any_kept |= collect_lost(place, outcome, &mut lost);
         }
-        if dropped && any_kept {
+        // A property may move on without its values, as when a `convert` cannot be undone.
+        let moves_on = |place: &Place<'_>| {
+            let mut sources = pairing.sources.iter().flatten().flatten();
+            sources.any(|source| (source.table_index, source.column_index) == (index, place.column_index))
+        };
+        if dropped && (any_kept || (owner_key(table).is_some() && lost.iter().any(moves_on))) {
             losses.drained.push(index);
         }
         if dropped && !any_kept && !lost.is_empty() {

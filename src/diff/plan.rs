@@ -15,7 +15,7 @@ pub(crate) struct Plan<'a> {
     pub successors: Vec<Option<usize>>,
     /// To run in this order, before any value is written.
     pub preparations: Vec<Preparation>,
-    /// The old tables that go although values move out of them.
+    /// The old tables that go although values or properties move out of them.
     pub drained: Vec<usize>,
     /// The values that go nowhere.
     pub lost: Vec<Lost>,
