@@ -39,7 +39,9 @@ pub(super) fn render(steps: &[Step<'_>], plan: &Plan<'_>) -> Result<Option<Strin
         let renames = steps.iter().any(|step| matches!(step, Step::RenameTable { .. } | Step::RenameColumn { .. }));
         let is_hoisted = |step: &Step<'_>| matches!(step, Step::Guard(guard) if later.validates(guard));
         now.retain(|now| !matches!(now, Now::Step(step) if is_hoisted(step)));
-        for step in steps.iter().filter(|_| !renames) {
+        // A later guard must not see the seed rows that are removed before it.
+        let before_deletes = steps.iter().take_while(|step| !matches!(step, Step::DeleteRows { .. }));
+        for step in before_deletes.filter(|_| !renames) {
             // Before any lock. It only fails early and clearly; the check that is validated later is what holds.
             if let Step::Guard(guard) = step
                 && later.validates(guard)
