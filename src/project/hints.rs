@@ -1,5 +1,6 @@
 //! What becomes of a migration's hints when a merge puts another branch's migrations before it.
 
+use super::history::last_flags;
 use super::place::Place;
 use crate::diff::{self, Settled};
 use crate::schema::{Hint, HintKind, Schema};
@@ -46,7 +47,7 @@ pub(super) fn check_values(place: Place<'_>, settled: &Settled) -> Result<()> {
             _ => continue,
         };
         let (id, key, path) = (&place.entry.id, hint.kind.key(), &hint.path);
-        let flags: String = place.unseen().map(|other| format!(" --last {}", other.id.name())).collect();
+        let flags = last_flags(place.unseen());
         let way_out = if has_rival {
             "delete the folder of the migration whose values are wrong, unless it is deployed".to_owned()
         } else {

@@ -94,6 +94,11 @@ impl Entry {
     }
 }
 
+/// The flags of `rebase` that move these migrations behind the others, each after a space.
+pub(super) fn last_flags<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> String {
+    entries.into_iter().map(|entry| format!(" --last {}", entry.id.name())).collect()
+}
+
 pub(super) fn file_names(providers: &[Provider]) -> impl Iterator<Item = String> {
     providers.iter().flat_map(|&provider| DIRECTIONS.map(|direction| direction.file_name(provider)))
 }

@@ -45,8 +45,9 @@ fn changed_tables(entry: &Entry) -> impl Iterator<Item = (&Table, &Table)> {
 fn old_columns(entry: &Entry) -> impl Iterator<Item = (&Table, &Column, Option<&Column>)> {
     let delta = &entry.manifest.delta;
     let is_taken_over = |column: &Column| {
-        let mut hints = entry.manifest.header.hints.iter();
-        hints.any(|hint| matches!(&hint.kind, HintKind::Was(was) if was == column.origin().last() && hint.path.parent() == column.origin().parent()))
+        let origin = column.origin();
+        let mut beside = entry.manifest.header.hints.iter().filter(|hint| hint.path.parent() == origin.parent());
+        beside.any(|hint| matches!(&hint.kind, HintKind::Was(was) if was == origin.last()))
     };
     delta.before.tables.iter().flat_map(move |table| {
         let after = delta.after.table(&table.name);

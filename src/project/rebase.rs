@@ -240,7 +240,7 @@ pub(super) fn check_squash_is_first(entries: &[Entry]) -> Result<()> {
     let hint = if earlier.iter().any(|entry| !entry.manifest.header.replaces.is_empty()) {
         "two branches have squashed: keep the migrations folder of one, and add the other's changes again".to_owned()
     } else {
-        let flags: String = earlier.iter().map(|entry| format!(" --last {}", entry.id.name())).collect();
+        let flags = history::last_flags(earlier);
         format!("move what came from the other branch behind it: `dbx migrations rebase{flags}`")
     };
     Err(Error::new(ErrorKind::Files, format!("{} comes before the squash {squash}", earlier[0].id)).with_hint(hint))

@@ -37,6 +37,18 @@ fn a_long_transaction_is_named_and_readers_pass_and_the_copy_is_made_once() {
     }
 }
 
+/// While another session has `held` through `used`, nothing of a migration with `statement` runs.
+#[track_caller]
+fn assert_taken_first(db: &Database, tables: &str, statement: &str, used: &str, held: &str) {
+    let fixture = pending(db, tables, &format!("SELECT nextval('copies'); {statement};"));
+    let long = Session::after(db, &format!("BEGIN; {used}"));
+    let mut runner = Running::start(&mut fixture.updating(db.url(), &[]));
+    runner.until_it_says(&format!("Waiting for {held}, which session"));
+    long.execute("COMMIT");
+    runner.finish().succeeds();
+    assert_eq!(db.value("SELECT nextval('copies')"), "2", "{statement}");
+}
+
 #[test]
 fn the_tables_behind_a_statement_are_taken_first_too() {
     let Some(db) = database() else { return };
@@ -48,13 +60,7 @@ fn the_tables_behind_a_statement_are_taken_first_too() {
         ("\n-- dbx:lock-views orders\nALTER TABLE orders ADD n int", "listed"),
         ("DO $$ BEGIN IF true THEN ALTER TABLE items ADD n int; END IF; END $$", "items"),
     ] {
-        let fixture = pending(&db, TABLES, &format!("SELECT nextval('copies'); {statement};"));
-        let long = Session::after(&db, &format!("BEGIN; SELECT FROM {held}"));
-        let mut runner = Running::start(&mut fixture.updating(db.url(), &[]));
-        runner.until_it_says(&format!("Waiting for {held}, which session"));
-        long.execute("COMMIT");
-        runner.finish().succeeds();
-        assert_eq!(db.value("SELECT nextval('copies')"), "2", "{statement}");
+        assert_taken_first(&db, TABLES, statement, &format!("SELECT FROM {held}"), held);
     }
 }
 
@@ -76,14 +82,7 @@ fn what_depends_on_a_retyped_column_is_taken_first_too() {
         (RENAME, "SELECT nextval('numbers')", "numbers"),
         ("ALTER SEQUENCE loose AS bigint", "SELECT nextval('loose')", "loose"),
     ] {
-        let fixture =
-            pending(&db, &format!("{TABLES} {DEPENDENTS}"), &format!("SELECT nextval('copies'); {statement};"));
-        let long = Session::after(&db, &format!("BEGIN; {used}"));
-        let mut runner = Running::start(&mut fixture.updating(db.url(), &[]));
-        runner.until_it_says(&format!("Waiting for {held}, which session"));
-        long.execute("COMMIT");
-        runner.finish().succeeds();
-        assert_eq!(db.value("SELECT nextval('copies')"), "2", "{statement}");
+        assert_taken_first(&db, &format!("{TABLES} {DEPENDENTS}"), statement, used, held);
     }
 }
 

@@ -35,15 +35,15 @@ impl Driver {
         let roll_back = format!("{ROLLBACK_ATTEMPT}; {}", settings::for_transaction(&transaction.own_settings));
         let patience = self.options.lock_timeout.into_iter().chain(transaction.patience).min();
         let (start, mut wait) = (Instant::now(), Wait::default());
-        let finish = |driver: &mut Self, sql: &str| {
-            commit(driver, sql).map_err(|cause| match job.items {
+        let finish = |driver: &mut Self| {
+            commit(driver, &closing).map_err(|cause| match job.items {
                 [] => cause,
                 _ => cause.map_message(|why| format!("{}, at its commit: {why}", job.file.path)),
             })
         };
         if transaction.tries_at_once() {
             if self.attempt_at_once(transaction)? {
-                match finish(self, &closing) {
+                match finish(self) {
                     Err(cause) if cause.kind() == ErrorKind::Locked => {}
                     outcome => return outcome,
                 }
@@ -51,7 +51,7 @@ impl Driver {
             self.execute(&roll_back)?;
         }
         loop {
-            let attempt = self.attempt(job, transaction, &wait, &roll_back).and_then(|()| finish(self, &closing));
+            let attempt = self.attempt(job, transaction, &wait, &roll_back).and_then(|()| finish(self));
             let cause = match attempt {
                 Err(cause) if cause.kind() == ErrorKind::Locked => cause,
                 Err(cause) => return Err(cause),

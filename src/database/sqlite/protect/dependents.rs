@@ -7,12 +7,16 @@ use super::{Check, replaced};
 
 const QUOTES: &str = "\"'`[]";
 
+/// SQL for `text` in lower case, without quotes and white space.
+fn bare(text: &str) -> String {
+    replaced(&format!("lower({text})"), &format!("{QUOTES} \t\n\r"), "")
+}
+
 /// The virtual tables, each with its `arguments` between commas and free of quotes and spaces.
 fn virtual_tables() -> String {
-    let bare = replaced("lower(sql)", &format!("{QUOTES} \t\n\r"), "");
     format!(
         "(SELECT name, {} AS arguments\n    FROM sqlite_master WHERE sql LIKE 'CREATE VIRTUAL TABLE %')",
-        replaced(&bare, "()", ",")
+        replaced(&bare("sql"), "()", ",")
     )
 }
 
@@ -163,7 +167,6 @@ pub(super) fn full_text_loses_its_key(table: &str, copy: &str, dropped: &[&str])
 
 /// A view or trigger that takes the table's columns by their places would mix them up in a copy with another order.
 pub(super) fn relies_on_order(table: &str, copy: &str) -> Check {
-    let bare = |text: &str| replaced(&format!("lower({text})"), &format!("{QUOTES} \t\n\r"), "");
     Check::new(format!(
         "WITH dbx_places AS (SELECT a.cid AS live, b.cid AS copy\n    \
          FROM pragma_table_xinfo({table}) a JOIN pragma_table_xinfo({}) b ON a.name = b.name COLLATE NOCASE)\n\
